@@ -1,0 +1,1 @@
+"""The SAS admin console and kiosk window."""

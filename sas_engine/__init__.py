@@ -1,0 +1,1 @@
+"""SAS: encrypted memory cards that open only to approved applications."""

@@ -1,0 +1,33 @@
+"""The `sas` command: parsing and printing only."""
+
+import sys
+
+from sas_engine.errors import ExitCode, SasError, from_os_error
+
+
+def main() -> int:
+    try:
+        return _dispatch(sys.argv[1:])
+    except KeyboardInterrupt:
+        return ExitCode.CANCELLED
+    except BrokenPipeError:
+        sys.stdout = None
+        return ExitCode.FAILED
+    except SasError as error:
+        return _report(error)
+    except OSError as error:
+        return _report(from_os_error(error))
+
+
+def _dispatch(arguments: list[str]) -> int:
+    from sas_engine.cli.app import app
+
+    app(arguments, prog_name="sas")
+    return ExitCode.OK
+
+
+def _report(error: SasError) -> int:
+    from sas_engine.cli.output import warn
+
+    warn(str(error))
+    return error.exit_code

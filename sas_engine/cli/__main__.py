@@ -1,0 +1,3 @@
+from sas_engine.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""Images and block devices: reading, writing and finding them."""

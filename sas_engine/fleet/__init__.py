@@ -1,0 +1,1 @@
+"""Records of a company's cards: the inventory and the audit log."""

@@ -1,0 +1,1 @@
+"""The filesystem on a card, by inode number and bytes, with no FUSE."""

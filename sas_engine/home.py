@@ -1,0 +1,71 @@
+"""Where SAS keeps its state on this machine, and how it replaces a file there.
+
+`SAS_HOME` moves everything into one folder. This module is on the start-up path of `sas run`,
+so it imports little.
+"""
+
+import contextlib
+import os
+from pathlib import Path
+
+SYSTEM_RUNTIME_DIR = Path("/run/sas")
+
+
+def config_dir() -> Path:
+    """Keys and policies."""
+    if moved := _moved():
+        return moved
+    if os.geteuid() == 0:
+        return Path("/etc/sas")
+    import platformdirs
+
+    return platformdirs.user_config_path("sas")
+
+
+def state_dir() -> Path:
+    """The inventory, the audit log and the newest generation seen of each card."""
+    if moved := _moved():
+        return moved
+    if os.geteuid() == 0:
+        return Path("/var/lib/sas")
+    import platformdirs
+
+    return platformdirs.user_state_path("sas")
+
+
+def runtime_dir() -> Path:
+    """Sockets and the records of live mounts."""
+    if moved := _moved():
+        return moved / "run"
+    if os.geteuid() == 0:
+        return SYSTEM_RUNTIME_DIR
+    session = os.environ.get("XDG_RUNTIME_DIR")
+    return Path(session, "sas") if session and os.access(session, os.W_OK) else state_dir() / "run"
+
+
+def replace_file(path: Path, content: bytes, mode: int = 0o600) -> None:
+    """Write `path` so that a crash leaves the old content or the new, whole."""
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    draft = path.with_name(f".sas-{os.urandom(8).hex()}")
+    try:
+        with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except BaseException as error:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+        if isinstance(error, OSError):
+            error.filename = path
+        raise
+    folder = os.open(path.parent, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
+
+
+def _moved() -> Path | None:
+    folder = os.environ.get("SAS_HOME")
+    return Path(folder).absolute() if folder else None

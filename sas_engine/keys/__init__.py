@@ -1,0 +1,1 @@
+"""Named keys and where they are kept; passphrases and recovery codes."""

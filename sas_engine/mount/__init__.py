@@ -1,0 +1,1 @@
+"""The FUSE adapter, the mount process and its control socket."""

@@ -1,0 +1,32 @@
+"""How long work tells its caller where it is, and how the caller stops it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Phase(StrEnum):
+    FILLING = "filling"
+    VERIFYING = "verifying"
+    FINISHING = "finishing"
+    COPYING = "copying"
+    CHECKING = "checking"
+    REPAIRING = "repairing"
+    HASHING = "hashing"
+
+
+@dataclass(frozen=True, slots=True)
+class Progress:
+    """`done` of `total` bytes of a phase. `total` is 0 where it isn't known."""
+
+    phase: Phase
+    done: int
+    total: int
+
+
+OnProgress = Callable[[Progress], None]
+"""Called on the working thread. It stops the work by raising `Cancelled`."""
+
+
+def unwatched(progress: Progress) -> None:
+    """The `OnProgress` of a caller that doesn't care."""

@@ -1,0 +1,1 @@
+"""The encrypted, authenticated, crash-safe key-value store under the filesystem."""

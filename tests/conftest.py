@@ -1,0 +1,58 @@
+"""Fixtures that every test may use."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+SAS = str(Path(sys.executable).with_name("sas"))
+
+
+@pytest.fixture(autouse=True)
+def sas_home(tmp_path_factory, monkeypatch):
+    """Keep each test away from the machine's own keys, policies and session bus."""
+    home = tmp_path_factory.mktemp("home")
+    monkeypatch.setenv("SAS_HOME", str(home))
+    monkeypatch.setenv("DBUS_SESSION_BUS_ADDRESS", f"unix:path={home}/no-bus")
+    return home
+
+
+@pytest.fixture
+def sas():
+    """Run the installed command. It must exit with `expect` (None: any code) and print no traceback."""
+
+    def run(*arguments, expect=0, **options):
+        if "input" not in options:
+            options.setdefault("stdin", subprocess.DEVNULL)
+        done = subprocess.run([SAS, *map(str, arguments)], capture_output=True, text=True, **options)
+        assert "Traceback" not in done.stderr, done.stderr
+        assert expect in (None, done.returncode), f"exit {done.returncode}: {done.stdout}{done.stderr}"
+        return done
+
+    return run
+
+
+@pytest.fixture
+def loop_device(tmp_path):
+    """Attach loop devices, each to a new image of `size` bytes or to `image`, and release them after."""
+    attached = []
+
+    def attach(size=32 << 20, *, image=None, read_only=False):
+        if image is None:
+            image = tmp_path / f"loop-{len(attached)}.img"
+            with image.open("xb") as file:
+                file.truncate(size)
+        command = ["losetup", "--find", "--show", *(["--read-only"] if read_only else []), str(image)]
+        attached.append(Path(subprocess.check_output(command, text=True).strip()))
+        return attached[-1]
+
+    yield attach
+    for device in attached:
+        subprocess.run(["losetup", "--detach", device], check=True)
