@@ -12,6 +12,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+pytest_plugins = []
+
 SAS = str(Path(sys.executable).with_name("sas"))
 
 
