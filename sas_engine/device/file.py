@@ -1,0 +1,201 @@
+"""An image file or a block device, through one file descriptor."""
+
+import ctypes
+import errno
+import fcntl
+import mmap
+import os
+import stat
+import sys
+import time
+from pathlib import Path
+
+from sas_engine.errors import BadInput, Busy, DeviceFault, NoSpace, SasError, from_os_error
+
+_BLKROGET = 0x125E
+_SYNC_FILE_RANGE_WRITE = 2
+_PROBE_SIZE = 4096
+_WRITE_BEHIND = 1 << 20
+_READ_AHEAD = 2 << 20
+_LOCK_PATIENCE = 0.5
+
+_sync_file_range = ctypes.CDLL(None).sync_file_range
+_sync_file_range.argtypes = [ctypes.c_int, ctypes.c_int64, ctypes.c_int64, ctypes.c_uint]
+
+
+class FileDevice:
+    """Owns `fd` and locks what it names: one writer, or any number of readers.
+
+    I/O goes through the page cache, with hints that make the kernel read ahead and write behind.
+    That overlaps the device's work with encryption without a second thread.
+    """
+
+    def __init__(self, fd: int, name: str) -> None:
+        self.name = name
+        self._fd = fd
+        try:
+            mode = os.fstat(fd).st_mode
+            if not (stat.S_ISREG(mode) or stat.S_ISBLK(mode)):
+                raise BadInput(f"{name} is neither a block device nor an image file. Name one of those.")
+            self.size = os.lseek(fd, 0, os.SEEK_END)
+            opened_to_read = fcntl.fcntl(fd, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY
+            self.read_only = opened_to_read or (stat.S_ISBLK(mode) and _lock_switch_is_on(fd))
+            self._lock()
+        except BaseException:
+            os.close(fd)
+            raise
+        self._unstarted = 0
+        self._streak_start = self._streak_end = self._hinted = 0
+        self._first_block: bytes | None = None
+
+    def fileno(self) -> int:
+        return self._fd
+
+    def read(self, offset: int, length: int) -> bytes:
+        self._hint_ahead(offset, length)
+        try:
+            data = os.pread(self._fd, length, offset)
+        except OSError as error:
+            raise self._fault("read", error.strerror) from error
+        if len(data) != length:
+            raise self._fault("read", "it ends too early")
+        return data
+
+    def write(self, offset: int, data: bytes) -> None:
+        if offset < _PROBE_SIZE:
+            self._first_block = None
+        try:
+            written = os.pwrite(self._fd, data, offset)
+            while written < len(data):
+                written += os.pwrite(self._fd, data[written:], offset + written)
+        except OSError as error:
+            raise self._fault("write", error.strerror) from error
+        self._unstarted += written
+        if self._unstarted >= _WRITE_BEHIND:
+            self._unstarted = 0
+            # Only starts the writing. The next flush reports any failure.
+            _sync_file_range(self._fd, 0, 0, _SYNC_FILE_RANGE_WRITE)
+
+    def flush(self) -> None:
+        self._unstarted = 0
+        try:
+            os.fdatasync(self._fd)
+        except OSError as error:
+            # An image on a filesystem that is never written has nothing to flush.
+            if not (self.read_only and error.errno in (errno.EINVAL, errno.EROFS)):
+                raise self._fault("write", error.strerror) from error
+
+    def forget(self) -> None:
+        os.posix_fadvise(self._fd, 0, 0, os.POSIX_FADV_DONTNEED)
+
+    def probe(self) -> None:
+        """Fail if the medium is gone, or if another one has taken its place in the reader."""
+        if os.lseek(self._fd, 0, os.SEEK_END) < self.size:
+            raise self._fault("read", "it was removed")
+        try:
+            first_block = self._read_first_block_uncached()
+        except OSError as error:
+            if self._first_block is None:
+                return  # It has never been readable: a bad block, not a missing card.
+            raise self._fault("read", error.strerror) from error
+        if self._first_block not in (None, first_block):
+            raise self._fault("use", "it was swapped or overwritten while open")
+        self._first_block = first_block
+
+    def close(self) -> None:
+        if self._fd >= 0:
+            fd, self._fd = self._fd, -1
+            os.close(fd)
+
+    def _lock(self) -> None:
+        # udev holds a shared lock for a moment whenever it examines a disk.
+        deadline = time.monotonic() + _LOCK_PATIENCE
+        while True:
+            try:
+                return fcntl.flock(
+                    self._fd, (fcntl.LOCK_SH if self.read_only else fcntl.LOCK_EX) | fcntl.LOCK_NB
+                )
+            except BlockingIOError:
+                if time.monotonic() > deadline:
+                    raise _busy(self.name) from None
+                time.sleep(0.02)
+
+    def _hint_ahead(self, offset: int, length: int) -> None:
+        if offset != self._streak_end:
+            if length <= _PROBE_SIZE:
+                return  # A stray block, such as a tree node, doesn't end a sequential read.
+            self._streak_start = self._hinted = offset
+        self._streak_end = offset + length
+        window = min(self._streak_end - self._streak_start, _READ_AHEAD)
+        if window >= _READ_AHEAD // 8 and self._hinted < self._streak_end + window:
+            start = max(self._hinted, self._streak_end)
+            os.posix_fadvise(self._fd, start, window, os.POSIX_FADV_WILLNEED)
+            self._hinted = start + window
+
+    def _read_first_block_uncached(self) -> bytes:
+        flags = fcntl.fcntl(self._fd, fcntl.F_GETFL)
+        try:
+            fcntl.fcntl(self._fd, fcntl.F_SETFL, flags | os.O_DIRECT)
+        except OSError:
+            os.posix_fadvise(self._fd, 0, _PROBE_SIZE, os.POSIX_FADV_DONTNEED)
+        try:
+            with mmap.mmap(-1, _PROBE_SIZE) as aligned:
+                os.preadv(self._fd, [aligned], 0)
+                return aligned.read()
+        finally:
+            fcntl.fcntl(self._fd, fcntl.F_SETFL, flags)
+
+    def _fault(self, doing: str, cause: str | None) -> DeviceFault:
+        return DeviceFault(
+            f"Can't {doing} {self.name}: {cause}. Put the card in again, then run 'sas check'."
+        )
+
+
+def open_device(path: Path, *, writable: bool) -> FileDevice:
+    """Open a card. A write-protected one opens read-only even if `writable` is asked for."""
+    try:
+        # O_EXCL makes the kernel refuse a block device that is mounted or claimed.
+        # O_NONBLOCK keeps a FIFO given by mistake from hanging the open.
+        flags = os.O_EXCL if path.is_block_device() else os.O_NONBLOCK
+        try:
+            fd = os.open(path, flags | (os.O_RDWR if writable else os.O_RDONLY))
+        except OSError as error:
+            protected_image = error.errno in (errno.EACCES, errno.EPERM) and path.is_file()
+            if not (error.errno == errno.EROFS or protected_image):
+                raise
+            fd = os.open(path, flags | os.O_RDONLY)
+    except OSError as error:
+        raise _open_error(path, error) from error
+    return FileDevice(fd, str(path))
+
+
+def create_image(path: Path, size: int) -> FileDevice:
+    try:
+        fd = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o600)
+    except OSError as error:
+        raise from_os_error(error, "create") from error
+    try:
+        os.ftruncate(fd, size)
+    except (OSError, OverflowError) as error:
+        os.close(fd)
+        path.unlink()
+        raise NoSpace(
+            f"The disk under {path} can't hold an image of that size. Choose a smaller one."
+        ) from error
+    return FileDevice(fd, str(path))
+
+
+def _lock_switch_is_on(fd: int) -> bool:
+    return bool(int.from_bytes(fcntl.ioctl(fd, _BLKROGET, bytes(4)), sys.byteorder))
+
+
+def _open_error(path: Path, error: OSError) -> SasError:
+    if error.errno == errno.EBUSY:
+        return _busy(str(path))
+    if error.errno in (errno.ENOMEDIUM, errno.ENXIO):
+        return DeviceFault(f"There is no card in {path}. Insert one.")
+    return from_os_error(error, "open")
+
+
+def _busy(name: str) -> Busy:
+    return Busy(f"{name} is in use: it is mounted, or another command has it open. Unmount it first.")

@@ -1,0 +1,35 @@
+"""Saying what a device holds when no key opens it."""
+
+from sas_engine.device.base import Device
+from sas_engine.errors import DeviceFault, SasError, WrongSecret
+from sas_engine.store.layout import BLOCK_SIZE
+
+# Offset, mark, name. The most specific come first.
+_SIGNATURES = (
+    (3, b"EXFAT   ", "an exFAT filesystem"),
+    (3, b"NTFS    ", "an NTFS filesystem"),
+    (54, b"FAT1", "a FAT filesystem"),
+    (82, b"FAT32", "a FAT filesystem"),
+    (0, b"LUKS\xba\xbe", "a LUKS volume"),
+    (1080, b"\x53\xef", "an ext filesystem"),
+    (510, b"\x55\xaa", "a partition table"),
+)
+
+
+def why_unopened(device: Device) -> SasError:
+    try:
+        first = device.read(0, BLOCK_SIZE)
+    except DeviceFault as fault:
+        return fault
+    # Random bytes would show a two-byte mark now and then, but never among so many zeros.
+    if first.count(0) > BLOCK_SIZE // 16:
+        for offset, mark, name in _SIGNATURES:
+            if first.startswith(mark, offset):
+                return WrongSecret(
+                    f"{device.name} holds {name}, and no key finds a SAS card under it. "
+                    "Check the device's name, or erase it with 'sas format'."
+                )
+    return WrongSecret(
+        f"Nothing opens {device.name}: either the key is wrong or the card is blank, and the two look alike. "
+        "Try its own key, passphrase or recovery code, or erase it with 'sas format'."
+    )

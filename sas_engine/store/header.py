@@ -1,0 +1,234 @@
+"""The header: key slots, and the facts that never change. One block at each end of the card.
+
+    salt       32 bytes, different at each end
+    16 slots   the master key, wrapped under each slot's key; random bytes where a slot is free
+    table      wrapped under the master key, with all that precedes it as context
+
+The table keeps both salts and each slot's key for both ends. Whoever opened one slot can so write
+either block afresh, without the secrets of the other slots.
+"""
+
+import hmac
+import os
+import struct
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from enum import StrEnum
+
+from sas_engine.crypto.kdf import KEY_SIZE, derive, stretch
+from sas_engine.crypto.suites import SUITES, Suite
+from sas_engine.crypto.wrap import WRAP_OVERHEAD, unwrap, wrap
+from sas_engine.device.base import Device
+from sas_engine.errors import BadInput, Damaged, DeviceFault, NotFound, Unavailable
+from sas_engine.store.foreign import why_unopened
+from sas_engine.store.layout import BLOCK_SIZE, MAX_CARD_SIZE, MIN_CARD_SIZE, Layout, check_card_size
+
+FORMAT_VERSION = 1
+SLOT_COUNT = 16
+MAX_SLOT_NAME = 64
+
+_SALT_SIZE = 32
+_WRAPPED_SIZE = KEY_SIZE + WRAP_OVERHEAD
+_TABLE_START = _SALT_SIZE + SLOT_COUNT * _WRAPPED_SIZE
+# version, feature flags, suite, revision, blocks, id, created, front salt, back salt
+_FACTS = struct.Struct("<HIBQQ16sq32s32s")
+# kind (0: free), created, name, front key, back key
+_SLOT = struct.Struct(f"<Bq{MAX_SLOT_NAME + 1}p32s32s")
+
+
+class SlotKind(StrEnum):
+    KEY = "key"
+    PASSPHRASE = "passphrase"
+    RECOVERY = "recovery"
+
+
+_KIND_NUMBERS = {SlotKind.KEY: 1, SlotKind.PASSPHRASE: 2, SlotKind.RECOVERY: 3}
+_KINDS = {number: kind for kind, number in _KIND_NUMBERS.items()}
+
+
+@dataclass(frozen=True)
+class Credential:
+    """Something that opens a slot."""
+
+    kind: SlotKind
+    secret: bytes = field(repr=False)
+    name: str = ""
+
+    def slot_key(self, salt: bytes) -> bytes:
+        if self.kind is SlotKind.PASSPHRASE:
+            return stretch(self.secret, salt)
+        return derive(self.secret, salt, f"{self.kind} slot".encode())
+
+
+@dataclass(frozen=True)
+class Slot:
+    number: int
+    kind: SlotKind
+    name: str
+    created: datetime
+
+
+@dataclass(frozen=True)
+class Header:
+    id: str
+    suite: Suite
+    layout: Layout
+    created: datetime
+    revision: int
+    master_key: bytes = field(repr=False)
+    salts: tuple[bytes, ...] = field(repr=False)
+    slot_keys: dict[Slot, tuple[bytes, ...]] = field(repr=False)
+
+    @classmethod
+    def new(cls, size: int, suite: Suite) -> "Header":
+        return cls(
+            id=os.urandom(16).hex(),
+            suite=suite,
+            layout=Layout(size // BLOCK_SIZE),
+            created=_now(),
+            revision=0,
+            master_key=os.urandom(KEY_SIZE),
+            salts=(os.urandom(_SALT_SIZE), os.urandom(_SALT_SIZE)),
+            slot_keys={},
+        )
+
+    @property
+    def slots(self) -> tuple[Slot, ...]:
+        return tuple(sorted(self.slot_keys, key=lambda slot: slot.number))
+
+    def with_slot(self, credential: Credential) -> "Header":
+        taken = {slot.number for slot in self.slot_keys}
+        number = next((number for number in range(SLOT_COUNT) if number not in taken), None)
+        if number is None:
+            raise BadInput(f"All {SLOT_COUNT} slots of this card are taken. Remove one first.")
+        if len(os.fsencode(credential.name)) > MAX_SLOT_NAME:
+            raise BadInput(f"A slot's name may have {MAX_SLOT_NAME} bytes at most. Choose a shorter one.")
+        slot = Slot(number, credential.kind, credential.name, _now())
+        keys = tuple(credential.slot_key(salt) for salt in self.salts)
+        return replace(self, revision=self.revision + 1, slot_keys={**self.slot_keys, slot: keys})
+
+    def without_slot(self, number: int) -> "Header":
+        kept = {slot: keys for slot, keys in self.slot_keys.items() if slot.number != number}
+        if len(kept) == len(self.slot_keys):
+            raise NotFound(f"This card has no slot {number}. 'sas slot list' shows its slots.")
+        if not kept:
+            raise BadInput("That is the card's last slot: nothing would open it. Add another slot first.")
+        return replace(self, revision=self.revision + 1, slot_keys=kept)
+
+
+def unlock(device: Device, credentials: Iterable[Credential]) -> bytes:
+    """Find the card's master key by trying each credential on each slot."""
+    if device.size < BLOCK_SIZE:
+        check_card_size(device.name, device.size)
+    device.forget()
+    ends = Layout(device.size // BLOCK_SIZE).headers
+    blocks = [block for number in ends if number >= 0 and (block := _read_block(device, number))]
+    for credential in credentials:
+        for block in blocks:
+            slot_key = credential.slot_key(block[:_SALT_SIZE])
+            master_key = next(_open_slots(block, slot_key), None)
+            # A stale copy may still hold a removed slot. The newest table decides.
+            if master_key and _lists(read_header(device, master_key)[0], slot_key):
+                return master_key
+    check_card_size(device.name, device.size)
+    raise why_unopened(device)
+
+
+def read_header(device: Device, master_key: bytes) -> tuple[Header, list[int]]:
+    """The newest header, and the ends (0: front, 1: back) whose copy is damaged or stale."""
+    front = _decode(_read_block(device, 0), 0, master_key)
+    layout = front.layout if front else Layout(device.size // BLOCK_SIZE)
+    if layout.blocks * BLOCK_SIZE > device.size:
+        raise Damaged(
+            f"{device.name} is truncated: it has {device.size:,} of the card's "
+            f"{layout.blocks * BLOCK_SIZE:,} bytes. Copy the whole image again."
+        )
+    copies = [front, _decode(_read_block(device, max(layout.headers[1], 0)), 1, master_key)]
+    sound = [copy for copy in copies if copy and copy.layout == layout]
+    if not sound:
+        raise Damaged(f"Both headers of {device.name} are damaged. Restore the card from a backup.")
+    newest = max(sound, key=lambda copy: copy.revision)
+    return newest, [end for end, copy in enumerate(copies) if copy != newest]
+
+
+def write_header(device: Device, header: Header, ends: Iterable[int] = (1, 0)) -> None:
+    for end in ends:
+        device.write(header.layout.headers[end] * BLOCK_SIZE, _encode(header, end))
+        # One at a time: a cut may tear one copy, never both.
+        device.flush()
+
+
+def _now() -> datetime:
+    return datetime.now(UTC).replace(microsecond=0)
+
+
+def _read_block(device: Device, number: int) -> bytes | None:
+    try:
+        return device.read(number * BLOCK_SIZE, BLOCK_SIZE)
+    except DeviceFault:
+        return None
+
+
+def _open_slots(block: bytes, slot_key: bytes) -> Iterator[bytes]:
+    for start in range(_SALT_SIZE, _TABLE_START, _WRAPPED_SIZE):
+        if master_key := unwrap(slot_key, block[start : start + _WRAPPED_SIZE]):
+            yield master_key
+
+
+def _lists(header: Header, slot_key: bytes) -> bool:
+    return any(hmac.compare_digest(key, slot_key) for keys in header.slot_keys.values() for key in keys)
+
+
+def _table_key(master_key: bytes, salt: bytes) -> bytes:
+    return derive(master_key, salt, b"header")
+
+
+def _encode(header: Header, end: int) -> bytes:
+    wrapped = [os.urandom(_WRAPPED_SIZE) for _ in range(SLOT_COUNT)]
+    rows = [bytes(_SLOT.size)] * SLOT_COUNT
+    for slot, keys in header.slot_keys.items():
+        wrapped[slot.number] = wrap(keys[end], header.master_key)
+        created = int(slot.created.timestamp())
+        rows[slot.number] = _SLOT.pack(_KIND_NUMBERS[slot.kind], created, os.fsencode(slot.name), *keys)
+    facts = _FACTS.pack(
+        FORMAT_VERSION,
+        0,
+        header.suite.number,
+        header.revision,
+        header.layout.blocks,
+        bytes.fromhex(header.id),
+        int(header.created.timestamp()),
+        *header.salts,
+    )
+    table = b"".join([facts, *rows]).ljust(BLOCK_SIZE - _TABLE_START - WRAP_OVERHEAD, b"\0")
+    start = header.salts[end] + b"".join(wrapped)
+    return start + wrap(_table_key(header.master_key, header.salts[end]), table, start + bytes([end]))
+
+
+def _decode(block: bytes | None, end: int, master_key: bytes) -> Header | None:
+    if block is None:
+        return None
+    context = block[:_TABLE_START] + bytes([end])
+    table = unwrap(_table_key(master_key, block[:_SALT_SIZE]), block[_TABLE_START:], context)
+    return None if table is None else parse_table(table, master_key)
+
+
+def parse_table(table: bytes, master_key: bytes) -> Header:
+    version, flags, suite_number, revision, blocks, card_id, created, *salts = _FACTS.unpack_from(table)
+    suite = next((suite for suite in SUITES.values() if suite.number == suite_number), None)
+    if version != FORMAT_VERSION or flags or suite is None:
+        raise Unavailable("This card uses features that this version of SAS doesn't know. Update SAS.")
+    try:
+        if not MIN_CARD_SIZE <= blocks * BLOCK_SIZE <= MAX_CARD_SIZE:
+            raise ValueError(blocks)
+        rows = _SLOT.iter_unpack(table[_FACTS.size : _FACTS.size + SLOT_COUNT * _SLOT.size])
+        slot_keys = {
+            Slot(number, _KINDS[kind], os.fsdecode(name), datetime.fromtimestamp(added, UTC)): tuple(keys)
+            for number, (kind, added, name, *keys) in enumerate(rows)
+            if kind
+        }
+        when = datetime.fromtimestamp(created, UTC)
+    except (KeyError, ValueError, OverflowError, OSError) as error:
+        raise Damaged("The card's header makes no sense. Restore the card from a backup.") from error
+    return Header(card_id.hex(), suite, Layout(blocks), when, revision, master_key, tuple(salts), slot_keys)

@@ -1,0 +1,199 @@
+"""Records: pieces of file data, each encrypted as one and named by a key in the tree.
+
+A record that is being written is a draft in memory, with a placeholder in the tree. It goes out when it
+is complete, when memory is short, or at a checkpoint. So many small writes cost one encryption, and a
+short-lived file never reaches the card.
+"""
+
+from collections.abc import Iterable
+from functools import lru_cache
+
+from sas_engine.crypto.sealer import Sealer
+from sas_engine.crypto.suites import TAG_SIZE
+from sas_engine.errors import Damaged
+from sas_engine.store.extent import (
+    INLINE,
+    INLINE_LIMIT,
+    RECORD_SIZE,
+    Extent,
+    damaged_record,
+    length_of,
+    runs_of,
+)
+from sas_engine.store.layout import BLOCK_SIZE, blocks_for
+from sas_engine.store.log import Change, ChangeKind, damaged_log
+from sas_engine.store.medium import Medium
+from sas_engine.store.space import Space
+from sas_engine.store.tree import Tree
+
+RECORDS = b"R"
+"""The first byte of every record's key."""
+
+DRAFT_OVERHEAD = 3
+"""Blocks set aside with each draft, in case its value splits a node when it goes out."""
+
+RECORD_ROOM = blocks_for(RECORD_SIZE) + DRAFT_OVERHEAD
+
+# As long as the usual extent, so that taking its place seldom splits a node.
+_PLACEHOLDER = b"\2" * len(Extent(0, b"", b"", [(0, 0)]).encode())
+
+
+class Draft:
+    """A record's content, and the span of it that the log hasn't seen."""
+
+    __slots__ = ("content", "end", "start")
+
+    def __init__(self, content: bytearray) -> None:
+        self.content = content
+        self.start, self.end = RECORD_SIZE, 0
+
+    def take_patch(self, key: bytes) -> Change:
+        start = min(self.start, len(self.content))
+        patch = Change(ChangeKind.PATCH, key, bytes(self.content[start : self.end]), start, len(self.content))
+        self.start, self.end = RECORD_SIZE, 0
+        return patch
+
+
+Unlogged = dict[bytes, bytes | Draft | None]
+"""The latest value of each key that has changed since the last log entry. None: deleted."""
+
+
+class Records:
+    """Calls that change a record return by how many bytes it grew."""
+
+    def __init__(self, tree: Tree, space: Space, medium: Medium, sealer: Sealer, unlogged: Unlogged) -> None:
+        self._tree = tree
+        self._space = space
+        self._medium = medium
+        self._sealer = sealer
+        self._unlogged = unlogged
+        self.drafts: dict[bytes, Draft] = {}
+        self.promised = 0
+        """Blocks that the drafts will need."""
+        self.edits = 0
+        self._read_recent = lru_cache(maxsize=8)(self.read_extent)
+
+    def read(self, key: bytes) -> bytes:
+        draft = self.drafts.get(key)
+        return bytes(draft.content) if draft else self._content(self._tree.get(key))
+
+    def write(self, key: bytes, offset: int, data: bytes) -> int:
+        end = offset + len(data)
+        draft = self.drafts.get(key)
+        if draft is None:
+            old = self._tree.get(key)
+            before = length_of(old)
+            if offset == 0 and end >= before:
+                if end == RECORD_SIZE or end <= INLINE_LIMIT:
+                    self._set(key, old, self._value_for(data))
+                    return end - before
+                draft = self._start_draft(key, old, b"")
+            else:
+                draft = self._start_draft(key, old, self._content(old))
+        else:
+            before = len(draft.content)
+        self._edit(key, draft, max(before, end), offset, data)
+        if end == RECORD_SIZE or len(draft.content) <= INLINE_LIMIT:
+            self.write_out([key])
+        return len(draft.content) - before
+
+    def truncate(self, key: bytes, length: int) -> int:
+        draft = self.drafts.get(key)
+        old = self._tree.get(key)
+        before = len(draft.content) if draft else length_of(old)
+        if length >= before:
+            return 0
+        self._edit(key, draft or self._start_draft(key, old, self._content(old)), length, length, b"")
+        return length - before
+
+    def delete(self, key: bytes) -> int:
+        draft = self.drafts.get(key)
+        old = None if draft else self._tree.get(key)
+        self._set(key, old, None)
+        return -(len(draft.content) if draft else length_of(old))
+
+    def write_out(self, keys: Iterable[bytes]) -> None:
+        # In key order, so that a file's records follow one another on the card.
+        for key in sorted(keys):
+            self._set(key, None, self._value_for(bytes(self.drafts[key].content)))
+
+    def replay(self, change: Change) -> None:
+        """Apply a logged change. This writes nothing, since the card may be write-protected."""
+        kind, key, data, offset, size = change
+        draft = self.drafts.get(key)
+        old = None if draft else self._tree.get(key)
+        if kind is ChangeKind.PATCH:
+            if not offset + len(data) <= size <= RECORD_SIZE:
+                raise damaged_log()
+            try:
+                base = b"" if len(data) == size else self._content(old)
+            except Damaged:
+                return  # The record stays as it is: damaged, and known to be.
+            self._edit(key, draft or self._start_draft(key, old, base), size, offset, data)
+        else:
+            value = data if kind is ChangeKind.PUT else None
+            for run in runs_of(value):
+                self._space.claim(*run)
+            self._set(key, old, value)
+
+    def read_extent(self, value: bytes) -> bytes:
+        length, nonce, tag, runs = Extent.decode(value)
+        sealed = b"".join([*(self._medium.read(*run) for run in runs), tag])
+        plaintext = self._sealer.open(nonce, runs[0][0] * BLOCK_SIZE, sealed)
+        if plaintext is None:
+            raise damaged_record()
+        return plaintext[:length]
+
+    def _content(self, value: bytes | None) -> bytes:
+        if value is None:
+            return b""
+        return value[1:] if value[:1] == INLINE else self._read_recent(value)
+
+    def _value_for(self, content: bytes) -> bytes:
+        """Write `content` to the card, unless it is small enough for the tree."""
+        if len(content) <= INLINE_LIMIT:
+            return INLINE + content
+        self.edits += 1
+        count = blocks_for(len(content))
+        runs = self._space.allocate_data(count)
+        nonce = self._sealer.next_nonce()
+        sealed = self._sealer.seal(nonce, runs[0][0] * BLOCK_SIZE, content.ljust(count * BLOCK_SIZE, b"\0"))
+        self._medium.write_runs(runs, sealed)
+        return Extent(len(content), nonce, sealed[-TAG_SIZE:], runs).encode()
+
+    def _set(self, key: bytes, old: bytes | None, value: bytes | None) -> None:
+        self.edits += 1
+        for run in runs_of(old):
+            self._space.release(*run)
+        if value is None:
+            self._tree.delete(key)
+        else:
+            self._tree.put(key, value)
+        if draft := self.drafts.pop(key, None):
+            self.promised -= blocks_for(len(draft.content)) + DRAFT_OVERHEAD
+        self._unlogged[key] = value
+
+    def _start_draft(self, key: bytes, old: bytes | None, base: bytes) -> Draft:
+        draft = Draft(bytearray(base))
+        if key in self._unlogged:
+            # A patch applies to what the log has seen, and it hasn't seen this base.
+            draft.start, draft.end = 0, len(base)
+        self._set(key, old, _PLACEHOLDER)
+        self.drafts[key] = draft
+        self.promised += blocks_for(len(base)) + DRAFT_OVERHEAD
+        return draft
+
+    def _edit(self, key: bytes, draft: Draft, size: int, offset: int, data: bytes) -> None:
+        """Make the draft `size` bytes long, with `data` at `offset`."""
+        self.edits += 1
+        content = draft.content
+        before = len(content)
+        if size < before:
+            del content[size:]
+        elif size > before:
+            content += bytes(size - before)
+        content[offset : offset + len(data)] = data
+        draft.start = min(draft.start, offset, before)
+        draft.end = max(draft.end, offset + len(data))
+        self.promised += blocks_for(size) - blocks_for(before)
+        self._unlogged[key] = draft

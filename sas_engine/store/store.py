@@ -1,0 +1,258 @@
+"""The store: a tree and its records, changed in memory and made durable by the log or a checkpoint.
+
+A caller announces each group of changes with `begin`. Checkpoints happen only there, in `commit` and on
+request, so a crash keeps all of a group or none of it.
+"""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import groupby, islice
+
+from sas_engine.crypto.sealer import SALT_SIZE, Sealer
+from sas_engine.device.base import Device
+from sas_engine.errors import NoSpace, ReadOnly, SasError
+from sas_engine.store.checkpoint import Checkpoint, Ring
+from sas_engine.store.header import Header
+from sas_engine.store.layout import BLOCK_SIZE
+from sas_engine.store.log import Change, ChangeKind, Log, damaged_log, encode_entry
+from sas_engine.store.medium import Medium
+from sas_engine.store.node import Node, NodeCopies
+from sas_engine.store.records import RECORDS, Draft, Records, Unlogged
+from sas_engine.store.space import BITMAPS, Space, ZoneState
+from sas_engine.store.tree import Tree
+
+# Room, in blocks.
+_GROUP_ROOM = 112
+"""Two copies of each node that one group of changes may dirty or split."""
+_DELETION_ROOM = 64
+"""What a full card keeps back, so that files can still be deleted."""
+_EMPTY_TREE_ROOM = 24
+"""What the tree of an empty card may take without showing as used."""
+
+FREEING = -_DELETION_ROOM
+"""The `blocks` of a group that adds nothing."""
+RENAMING = -_DELETION_ROOM // 2
+"""The `blocks` of a group that adds next to nothing, and should work on a full card."""
+
+# Bounds on memory.
+_MAX_DIRTY_NODES = 1024
+_MAX_UNLOGGED_KEYS = 32768
+_MAX_DRAFT_BLOCKS = 4096
+
+# Beyond these, writing records in place or a checkpoint is cheaper than the log.
+_MAX_LOGGED_DATA = 48 * 1024
+_MAX_LOG_ENTRY = 256 * 1024
+
+
+@dataclass(frozen=True)
+class Usage:
+    """In bytes."""
+
+    capacity: int
+    used: int
+    free: int
+
+
+class Store:
+    def __init__(self, device: Device, header: Header, *, read_only: bool, blank: bool = False) -> None:
+        """Load the newest checkpoint and replay the log in memory. This writes nothing."""
+
+        def sealer(purpose: bytes) -> Sealer:
+            return Sealer(header.suite, header.master_key, purpose)
+
+        self.read_only = read_only
+        self.medium = Medium(device)
+        self._ring = Ring(self.medium, header.layout, sealer(b"checkpoint"))
+        self._log = Log(self.medium, header.layout.log, sealer(b"log"))
+        last, self.bad_checkpoint_copies = (None, 0) if blank else self._ring.read()
+        self.generation = last.generation if last else 0
+        self.closed = bool(last and last.closed)
+        """Whether the card, as it stands, was closed in good order."""
+        self._written: Checkpoint | None = None
+        self._unlogged: Unlogged = {}
+        self._edits = 0
+        self.changed_at: float | None = None
+        """When the first change since the last checkpoint began, by `time.monotonic`."""
+
+        self.tree = Tree(NodeCopies(self.medium, sealer(b"node")), last.root if last else None)
+        self.space = Space(self.tree, header.layout.heap, last.zones if last else [ZoneState()] * 3)
+        self.records = Records(self.tree, self.space, self.medium, sealer(b"record"), self._unlogged)
+        self.get = self.tree.get
+        self.scan = self.tree.scan
+        # A checkpoint may have to rewrite every bitmap, each in a leaf of its own, and the branches above.
+        bitmap_room = 2 * (len(self.space.groups) * 9 // 8 + 8)
+        self._reserve = bitmap_room + _GROUP_ROOM + _DELETION_ROOM
+        if last and not last.closed:
+            for change in self._log.changes(last.log_salt):
+                self._replay(change)
+
+    @property
+    def edits(self) -> int:
+        """Grows with every change in memory."""
+        return self._edits + self.records.edits
+
+    def usage(self) -> Usage:
+        capacity = len(self.space.heap) - self._reserve - _EMPTY_TREE_ROOM
+        nodes = 2 * self.tree.dirty - len(self.tree.released)
+        used = min(max(self.space.used + self.records.promised + nodes - _EMPTY_TREE_ROOM, 0), capacity)
+        return Usage(capacity * BLOCK_SIZE, used * BLOCK_SIZE, (capacity - used) * BLOCK_SIZE)
+
+    def begin(self, blocks: int = 0) -> None:
+        """Start a group of changes that adds up to `blocks`. It fails now if it wouldn't fit later."""
+        if self.read_only or self.medium.fault:
+            self.check_writable()
+        if self.records.promised > _MAX_DRAFT_BLOCKS:
+            with self._failing_for_good():
+                self.records.write_out(islice(self.records.drafts, len(self.records.drafts) // 4 + 1))
+        if self.medium.unflushed > self.medium.backlog:
+            self.medium.flush()
+        if (
+            self._spare() < blocks
+            or self.tree.dirty > _MAX_DIRTY_NODES
+            or len(self._unlogged) > _MAX_UNLOGGED_KEYS
+        ):
+            if self.tree.dirty:
+                self.checkpoint()
+            if self._spare() < blocks:
+                raise NoSpace("The card is full. Delete files from it, or use a larger one.")
+        if self.changed_at is None:
+            self.changed_at = time.monotonic()
+
+    def put(self, key: bytes, value: bytes) -> None:
+        self.tree.put(key, value)
+        self._unlogged[key] = value
+        self._edits += 1
+
+    def delete(self, key: bytes) -> None:
+        self._edits += 1
+        self.tree.delete(key)
+        self._unlogged[key] = None
+
+    def commit(self) -> None:
+        """Make all changes so far durable: as a rule with one write and one flush."""
+        self.medium.check()
+        if not self._unlogged or self.read_only:
+            return
+        with self._failing_for_good():
+            drafts = {key: value for key, value in self._unlogged.items() if isinstance(value, Draft)}
+            if sum(draft.end - draft.start for draft in drafts.values()) > _MAX_LOGGED_DATA:
+                self.records.write_out(drafts)
+            entry = encode_entry([_as_change(key, value) for key, value in self._unlogged.items()])
+            if len(entry) > _MAX_LOG_ENTRY or not self._log.has_room(len(entry)):
+                self.checkpoint()
+                return
+            if self.medium.unflushed:
+                # Flush first: the log must never name unwritten blocks.
+                self.medium.flush()
+            self._log.append(entry)
+            self.medium.flush()
+            self._unlogged.clear()
+
+    def checkpoint(self) -> None:
+        self.medium.check()
+        self.check_writable()
+        with self._failing_for_good():
+            self.records.write_out(self.records.drafts)
+            self._write_blocks(self.tree.seal(self._place_nodes()))
+            if self.medium.unflushed:
+                # Flush first: the checkpoint must never name unwritten blocks.
+                self.medium.flush()
+            assert self.tree.root.pointer
+            salt = os.urandom(SALT_SIZE)
+            written = Checkpoint(self.generation + 1, False, salt, self.tree.root.pointer, self.space.states)
+            self._ring.write(written)
+            self._written, self.generation, self.closed = written, written.generation, False
+            self._log.restart(salt)
+            self.space.unpin()
+            self._unlogged.clear()
+            self.changed_at = None
+
+    def settle(self) -> None:
+        """Take a checkpoint if anything has changed since the last one."""
+        if self.tree.dirty or self._unlogged:
+            self.checkpoint()
+        self.changed_at = None
+
+    def close(self) -> None:
+        """Leave the card closed in good order. One that wasn't changed isn't written to."""
+        if self.read_only:
+            return
+        self.medium.check()
+        self.settle()
+        if self._written:
+            self._ring.close(self._written)
+        self.read_only = True
+
+    def check_writable(self) -> None:
+        if self.medium.fault:
+            raise ReadOnly(f"The card takes no more changes after this fault: {self.medium.fault}")
+        if self.medium.device.read_only:
+            raise ReadOnly(
+                f"{self.medium.device.name} is write-protected. Slide its lock switch up, "
+                "or check the image's permissions."
+            )
+        if self.read_only:
+            raise ReadOnly("The card was opened read-only. Mount it without --read-only to change it.")
+
+    def fail(self, cause: BaseException) -> None:
+        """Never write again: memory holds half of a change. The card keeps its last durable state."""
+        if self.medium.fault is None:
+            known = isinstance(cause, SasError)
+            self.medium.fault = SasError(
+                str(cause)
+                if known
+                else f"A change was interrupted ({type(cause).__name__}). Open the card again."
+            )
+
+    @contextmanager
+    def _failing_for_good(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            self.fail(error)
+            raise
+
+    def _spare(self) -> int:
+        return self.space.free - self.records.promised - 2 * self.tree.dirty - self._reserve
+
+    def _place_nodes(self) -> dict[Node, tuple[int, int]]:
+        """Choose blocks for all dirty nodes.
+
+        That changes bitmaps, which dirties more nodes. It ends because, after the first round,
+        nothing is deleted and so nodes only ever join the dirty ones.
+        """
+        places: dict[Node, tuple[int, int]] = {}
+        first_round = True
+        while True:
+            while self.tree.released:
+                self.space.release(self.tree.released.pop(), 1)
+            self.space.save(drop_empty=first_round)
+            first_round = False
+            unplaced = [node for node in self.tree.dirty_nodes() if node not in places]
+            if not unplaced and not self.tree.released:
+                return places
+            places.update(zip(unplaced, self.space.allocate_pairs(len(unplaced)), strict=True))
+
+    def _write_blocks(self, outgoing: dict[int, bytes]) -> None:
+        for _, adjacent in groupby(enumerate(sorted(outgoing)), key=lambda pair: pair[1] - pair[0]):
+            blocks = [block for _, block in adjacent]
+            self.medium.write(blocks[0], b"".join([outgoing[block] for block in blocks]))
+
+    def _replay(self, change: Change) -> None:
+        if change.key.startswith(RECORDS):
+            self.records.replay(change)
+        elif change.key.startswith(BITMAPS) or change.kind is ChangeKind.PATCH:
+            raise damaged_log()
+        elif change.kind is ChangeKind.PUT:
+            self.put(change.key, change.data)
+        else:
+            self.delete(change.key)
+
+
+def _as_change(key: bytes, value: bytes | Draft | None) -> Change:
+    if value is None:
+        return Change(ChangeKind.DELETE, key)
+    return value.take_patch(key) if isinstance(value, Draft) else Change(ChangeKind.PUT, key, value)

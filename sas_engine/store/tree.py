@@ -1,0 +1,241 @@
+"""A copy-on-write B+tree from bytes to bytes, read on demand through a bounded cache.
+
+A changed node is dirty until the next checkpoint, and so are all the nodes above it.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+from itertools import accumulate
+
+from sas_engine.errors import Damaged, DeviceFault
+from sas_engine.store.node import (
+    CAPACITY,
+    ITEM_OVERHEAD,
+    POINTER_SIZE,
+    Node,
+    NodeCopies,
+    blocks_of,
+    damaged_tree,
+)
+
+CACHED_NODES = 2048
+
+_UNWRITTEN = bytes(POINTER_SIZE)
+_Path = list[tuple[Node, int]]
+"""The branches from the root down, each with the index of the child that was taken."""
+
+
+class Tree:
+    def __init__(self, copies: NodeCopies, root: bytes | None) -> None:
+        self.copies = copies
+        self.dirty = 0
+        self.released: list[int] = []
+        """Blocks of nodes that have changed or gone. The next checkpoint frees them."""
+        self.root = self._new(0, [], []) if root is None else copies.read(root)
+        self._cached = 1
+
+    def get(self, key: bytes) -> bytes | None:
+        leaf = self._leaf(key)
+        keys = leaf.keys
+        index = bisect_left(keys, key)
+        return leaf.values[index] if index < len(keys) and keys[index] == key else None
+
+    def put(self, key: bytes, value: bytes) -> None:
+        leaf = self._leaf(key)
+        if leaf.pointer is not None:
+            self._soil(*self._descend(key))
+        keys = leaf.keys
+        index = bisect_left(keys, key)
+        if index < len(keys) and keys[index] == key:
+            leaf.size += len(value) - len(leaf.values[index])
+            leaf.values[index] = value
+        else:
+            leaf.size += len(key) + len(value) + ITEM_OVERHEAD
+            keys.insert(index, key)
+            leaf.values.insert(index, value)
+        if leaf.size > CAPACITY:
+            self._split(*self._descend(key), appended=index == len(keys) - 1)
+
+    def delete(self, key: bytes) -> None:
+        leaf = self._leaf(key)
+        index = bisect_left(leaf.keys, key)
+        if index == len(leaf.keys) or leaf.keys[index] != key:
+            return
+        if leaf.pointer is not None:
+            self._soil(*self._descend(key))
+        leaf.size -= len(leaf.keys.pop(index)) + len(leaf.values.pop(index)) + ITEM_OVERHEAD
+        if leaf.size < CAPACITY // 4:
+            self._shrink(*self._descend(key))
+
+    def scan(self, prefix: bytes, start: bytes = b"") -> Iterator[tuple[bytes, bytes]]:
+        """The items whose keys begin with `prefix`, from `start` on. The tree may change meanwhile."""
+        position = max(prefix, start)
+        while True:
+            self._bound_cache()
+            path, leaf = self._descend(position)
+            later = [node.keys[index + 1] for node, index in path if index + 1 < len(node.keys)]
+            first = bisect_left(leaf.keys, position)
+            for item in zip(leaf.keys[first:], leaf.values[first:], strict=True):
+                if not item[0].startswith(prefix):
+                    return
+                yield item
+            if not later or not (position := min(later)).startswith(prefix):
+                return
+
+    def dirty_nodes(self) -> list[Node]:
+        """Children before their parents."""
+        nodes = [self.root] if self.root.pointer is None else []
+        for node in nodes:
+            nodes += [child for child in node.children if child and child.pointer is None]
+        return nodes[::-1]
+
+    def seal(self, places: dict[Node, tuple[int, int]]) -> dict[int, bytes]:
+        """Make every node clean. Return the blocks that must be written for that to be true."""
+        outgoing: dict[int, bytes] = {}
+        for node in self.dirty_nodes():
+            for index, child in enumerate(node.children):
+                if child and child.pointer:
+                    node.values[index] = child.pointer
+            node.pointer = self.copies.seal(node, places[node], outgoing)
+        self._cached += self.dirty
+        self.dirty = 0
+        return outgoing
+
+    def rewrite(self, key: bytes, level: int) -> None:
+        """Have the next checkpoint write fresh copies of the node on `key`'s path at `level`."""
+        self._soil(*self._descend(key, level))
+
+    def abandon(self, key: bytes, level: int) -> None:
+        """Put an empty subtree in the place of a node that can't be read."""
+        path, parent = self._descend(key, level + 1)
+        self._soil(path, parent)
+        empty = self._new(0, [], [])
+        while empty.level < level:
+            empty = self._new_branch_over(empty)
+        parent.children[bisect_right(parent.keys, key, 1) - 1] = empty
+
+    def _leaf(self, key: bytes) -> Node:
+        if self._cached > CACHED_NODES:
+            self._bound_cache()
+        node = self.root
+        while node.level:
+            index = bisect_right(node.keys, key, 1) - 1
+            node = node.children[index] or self._load(node, index)
+        return node
+
+    def _descend(self, key: bytes, level: int = 0) -> tuple[_Path, Node]:
+        path = []
+        node = self.root
+        while node.level > level:
+            index = bisect_right(node.keys, key, 1) - 1
+            path.append((node, index))
+            node = node.children[index] or self._load(node, index)
+        return path, node
+
+    def _load(self, parent: Node, index: int) -> Node:
+        child = self.copies.read(parent.values[index])
+        if child.level != parent.level - 1:
+            raise damaged_tree()
+        parent.children[index] = child
+        self._cached += 1
+        return child
+
+    def _bound_cache(self) -> None:
+        """Drop the clean leaves, and higher levels only if that isn't enough."""
+        if self._cached <= CACHED_NODES:
+            return
+        for level in range(self.root.level):
+            nodes = [self.root]
+            for node in nodes:
+                for index, child in enumerate(node.children):
+                    if child and child.pointer and child.level <= level:
+                        node.children[index] = None
+                    elif child:
+                        nodes.append(child)
+            self._cached = len(nodes) - self.dirty
+            if self._cached <= CACHED_NODES // 2:
+                return
+
+    def _new(self, level: int, keys: list[bytes], values: list[bytes]) -> Node:
+        self.dirty += 1
+        return Node(level, keys, values)
+
+    def _new_branch_over(self, child: Node) -> Node:
+        branch = self._new(child.level + 1, [b""], [_UNWRITTEN])
+        branch.children[0] = child
+        return branch
+
+    def _soil(self, path: _Path, node: Node) -> None:
+        for changed in (node, *(branch for branch, _ in path)):
+            if changed.pointer is not None:
+                self.released += blocks_of(changed.pointer)
+                changed.pointer = None
+                self.dirty += 1
+                self._cached -= 1
+
+    def _discard(self, node: Node) -> None:
+        self._soil([], node)
+        self.dirty -= 1
+
+    def _split(self, path: _Path, node: Node, *, appended: bool) -> None:
+        while node.size > CAPACITY:
+            # Keys that arrive in order leave full nodes behind them, not half-empty ones.
+            cut = len(node.keys) - 1 if appended else _middle(node)
+            right = self._new(node.level, node.keys[cut:], node.values[cut:])
+            right.children = node.children[cut:]
+            del node.keys[cut:], node.values[cut:], node.children[cut:]
+            node.measure()
+            if path:
+                parent, index = path.pop()
+            else:
+                parent, index = self._new_branch_over(node), 0
+                self.root = parent
+            parent.keys.insert(index + 1, right.keys[0])
+            parent.values.insert(index + 1, _UNWRITTEN)
+            parent.children.insert(index + 1, right)
+            parent.measure()
+            node, appended = parent, appended and index + 2 == len(parent.keys)
+
+    def _shrink(self, path: _Path, node: Node) -> None:
+        while path and node.size < CAPACITY // 4:
+            parent, index = path.pop()
+            if not node.keys:
+                self._discard(node)
+                _remove_child(parent, index)
+            elif not (self._merge(parent, index - 1) or self._merge(parent, index)):
+                break
+            node = parent
+        while self.root.level and len(self.root.keys) < 2:
+            old = self.root
+            self.root = (old.children[0] or self._load(old, 0)) if old.keys else self._new(0, [], [])
+            self._discard(old)
+
+    def _merge(self, parent: Node, index: int) -> bool:
+        """Join children `index` and `index + 1`, if both exist and the result leaves room to grow."""
+        if not 0 <= index < len(parent.keys) - 1:
+            return False
+        try:
+            left, right = (parent.children[at] or self._load(parent, at) for at in (index, index + 1))
+        except (Damaged, DeviceFault):
+            return False  # A neighbour's damage must not stop a deletion.
+        if left.size + right.size > CAPACITY * 3 // 4:
+            return False
+        self._soil([], left)
+        left.keys += [parent.keys[index + 1], *right.keys[1:]] if right.level else right.keys
+        left.values += right.values
+        left.children += right.children
+        left.measure()
+        self._discard(right)
+        _remove_child(parent, index + 1)
+        return True
+
+
+def _middle(node: Node) -> int:
+    """How many items make up at least half of the node's bytes."""
+    sizes = (len(key) + len(value) + ITEM_OVERHEAD for key, value in zip(node.keys, node.values, strict=True))
+    return min(bisect_left(list(accumulate(sizes)), node.size // 2) + 1, len(node.keys) - 1)
+
+
+def _remove_child(parent: Node, index: int) -> None:
+    del parent.keys[index], parent.values[index], parent.children[index]
+    parent.measure()
