@@ -112,6 +112,10 @@ class Records:
         self._set(key, old, None)
         return -(len(draft.content) if draft else length_of(old))
 
+    def abandon(self, key: bytes) -> None:
+        """Delete a damaged record whose blocks are no longer counted as used."""
+        self._set(key, None, None)
+
     def write_out(self, keys: Iterable[bytes]) -> None:
         # In key order, so that a file's records follow one another on the card.
         for key in sorted(keys):

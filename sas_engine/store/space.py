@@ -122,6 +122,14 @@ class Space:
             used = self._used[group] = int.from_bytes(stored[: GROUP_BLOCKS // 8], "little")
         return used
 
+    def could_allocate(self, start: int, count: int) -> bool:
+        """Whether these blocks lie in one zone and one group, as every run does."""
+        try:
+            self._locate(start, count)
+        except Damaged:
+            return False
+        return True
+
     def agrees_with(self, bitmaps: dict[int, int]) -> bool:
         counted = all(zone.used == _count(bitmaps, zone) for zone in self._zones)
         return counted and all(self.bitmap(group) == bitmaps.get(group, 0) for group in self.groups)
@@ -183,7 +191,7 @@ class Space:
     def _locate(self, start: int, count: int) -> tuple[_Zone, int, int]:
         group, first = divmod(start, GROUP_BLOCKS)
         for zone in self._zones:
-            if zone.start <= start <= zone.stop - count and first + count <= GROUP_BLOCKS:
+            if zone.start <= start <= zone.stop - count and 0 < count <= GROUP_BLOCKS - first:
                 return zone, group, bits(first, count)
         raise damaged_space()
 

@@ -58,7 +58,7 @@ class Usage:
 
 class Store:
     def __init__(self, device: Device, header: Header, *, read_only: bool, blank: bool = False) -> None:
-        """Load the newest checkpoint and replay the log in memory. This writes nothing."""
+        """Load the newest checkpoint. This writes nothing, and `replay_log` must follow."""
 
         def sealer(purpose: bytes) -> Sealer:
             return Sealer(header.suite, header.master_key, purpose)
@@ -85,9 +85,12 @@ class Store:
         # A checkpoint may have to rewrite every bitmap, each in a leaf of its own, and the branches above.
         bitmap_room = 2 * (len(self.space.groups) * 9 // 8 + 8)
         self._reserve = bitmap_room + _GROUP_ROOM + _DELETION_ROOM
-        if last and not last.closed:
-            for change in self._log.changes(last.log_salt):
-                self._replay(change)
+        self._logged = self._log.changes(last.log_salt) if last and not last.closed else iter(())
+
+    def replay_log(self) -> None:
+        """Apply, in memory, what was made durable after the checkpoint."""
+        for change in self._logged:
+            self._replay(change)
 
     @property
     def edits(self) -> int:
@@ -104,22 +107,26 @@ class Store:
         """Start a group of changes that adds up to `blocks`. It fails now if it wouldn't fit later."""
         if self.read_only or self.medium.fault:
             self.check_writable()
+        self.keep_within_bounds(blocks)
+        if self._spare() < blocks:
+            raise NoSpace("The card is full. Delete files from it, or use a larger one.")
+        if self.changed_at is None:
+            self.changed_at = time.monotonic()
+
+    def keep_within_bounds(self, blocks: int = 0) -> None:
+        """Write what has piled up: to bound memory and the time a checkpoint takes, or to regain room."""
         if self.records.promised > _MAX_DRAFT_BLOCKS:
             with self._failing_for_good():
                 self.records.write_out(islice(self.records.drafts, len(self.records.drafts) // 4 + 1))
         if self.medium.unflushed > self.medium.backlog:
             self.medium.flush()
+        dirty = self.tree.dirty
         if (
-            self._spare() < blocks
-            or self.tree.dirty > _MAX_DIRTY_NODES
+            dirty > _MAX_DIRTY_NODES
             or len(self._unlogged) > _MAX_UNLOGGED_KEYS
+            or (dirty and self._spare() < blocks)
         ):
-            if self.tree.dirty:
-                self.checkpoint()
-            if self._spare() < blocks:
-                raise NoSpace("The card is full. Delete files from it, or use a larger one.")
-        if self.changed_at is None:
-            self.changed_at = time.monotonic()
+            self.checkpoint()
 
     def put(self, key: bytes, value: bytes) -> None:
         self.tree.put(key, value)

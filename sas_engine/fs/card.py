@@ -1,0 +1,188 @@
+"""An open card: its header, its store and its filesystem, from opening to closing."""
+
+import threading
+import time
+from types import TracebackType
+
+from sas_engine.device.base import Device
+from sas_engine.errors import Damaged, DeviceFault, SasError
+from sas_engine.fs.facts import Facts
+from sas_engine.fs.filesystem import Filesystem
+from sas_engine.fs.generations import check_generation, note_generation
+from sas_engine.store.header import Credential, Header, Slot, read_header, write_header
+from sas_engine.store.layout import BLOCK_SIZE
+from sas_engine.store.store import Store, Usage
+
+WRITE_BACK_SECONDS = 3.0
+"""How old a change gets before `tick` takes a checkpoint. The rest of 5 s is for the writing."""
+
+
+class Card:
+    """Owns the device, even if opening fails. Whoever uses `fs` from several threads holds `lock`."""
+
+    def __init__(
+        self,
+        device: Device,
+        master_key: bytes,
+        *,
+        read_only: bool = False,
+        write_through: bool = False,
+        accept_older: bool = False,
+        recover: bool = True,
+    ) -> None:
+        """With `recover` off, the caller replays the log and nothing is mended: that is for checking."""
+        self.lock = threading.RLock()
+        self.notices: list[str] = []
+        self.read_only = read_only or device.read_only
+        self.removed = False
+        """The medium is gone, so nothing that is cached may be served."""
+        self._device = device
+        try:
+            # A killed mount may have left writes in the host's cache. They count once they are durable.
+            device.flush()
+            device.forget()
+            self._header, self.bad_header_ends = read_header(device, master_key)
+            self.id, self.created = self._header.id, self._header.created
+            self.suite = self._header.suite.name
+            self.size = self._header.layout.blocks * BLOCK_SIZE
+            self.store = Store(device, self._header, read_only=self.read_only)
+            if not accept_older:
+                check_generation(device.name, self.id, self.generation)
+            note_generation(self.id, self.generation)
+            self.fs = Filesystem(self.store, write_through=write_through)
+            self._facts = Facts(self.store)
+            if device.read_only and not read_only:
+                self.notices.append(f"{device.name} is write-protected, so it is open read-only.")
+            if recover:
+                self._recover()
+            device.probe()
+        except BaseException:
+            device.close()
+            raise
+
+    def __enter__(self) -> "Card":
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        try:
+            self.close()
+        except SasError:
+            if error is None:
+                raise
+
+    @property
+    def label(self) -> str:
+        with self.lock:
+            return self._facts.read_label()
+
+    @property
+    def generation(self) -> int:
+        return self.store.generation
+
+    @property
+    def fault(self) -> SasError | None:
+        return self.store.medium.fault
+
+    @property
+    def slots(self) -> tuple[Slot, ...]:
+        return self._header.slots
+
+    def usage(self) -> Usage:
+        with self.lock:
+            return self.store.usage()
+
+    def read_policy(self) -> bytes | None:
+        with self.lock:
+            return self._facts.read_policy()
+
+    def write_policy(self, policy: bytes | None) -> None:
+        with self.lock:
+            self._facts.write_policy(policy)
+
+    def add_slot(self, credential: Credential) -> Slot:
+        with self.lock:
+            before = self.slots
+            self._replace_header(self._header.with_slot(credential))
+            return next(slot for slot in self.slots if slot not in before)
+
+    def remove_slot(self, number: int) -> None:
+        with self.lock:
+            self._replace_header(self._header.without_slot(number))
+
+    def mend_headers(self) -> None:
+        if self.bad_header_ends:
+            self._replace_header(self._header, self.bad_header_ends)
+            self.bad_header_ends = []
+
+    def sync(self) -> None:
+        with self.lock:
+            self.store.commit()
+
+    def tick(self) -> None:
+        """Call a few times a second: writes back what is due, and notices a card that was pulled."""
+        with self.lock:
+            changed_at = self.store.changed_at
+            try:
+                if self.fault or changed_at is None:
+                    self._device.probe()
+                elif time.monotonic() - changed_at >= WRITE_BACK_SECONDS:
+                    self._device.probe()
+                    self.store.settle()
+                    note_generation(self.id, self.generation)
+            except SasError as error:
+                self.store.fail(error)
+                self.removed = self.removed or not self._answers()
+
+    def close(self) -> None:
+        """Put everything on the card. It raises if that failed, now or earlier."""
+        with self.lock:
+            try:
+                if not self.store.read_only:
+                    self.store.close()
+                    note_generation(self.id, self.generation)
+            finally:
+                self.store.read_only = self.removed = True
+                self._device.close()
+
+    def _answers(self) -> bool:
+        try:
+            self._device.probe()
+        except DeviceFault:
+            return False
+        return True
+
+    def _recover(self) -> None:
+        store = self.store
+        was_closed = store.closed
+        store.replay_log()
+        if not was_closed:
+            self.notices.append(
+                "The card was removed too early last time. All that was saved to it is there."
+            )
+        elif self.bad_header_ends or store.bad_checkpoint_copies:
+            self.notices.append(
+                "One end of the card was damaged, and its other copy was used. Run 'sas check'."
+            )
+        if self.read_only:
+            return
+        self.mend_headers()
+        if not was_closed:
+            try:
+                self.fs.finish_orphans()
+            except Damaged as damage:
+                self.notices.append(str(damage))
+            if not self.fault:
+                # The checkpoint that was found may have one copy only. Supersede it before reusing blocks.
+                store.checkpoint()
+
+    def _replace_header(self, header: Header, ends: list[int] | None = None) -> None:
+        # The card must stop counting as closed, or a cut in the next writes would pass for damage.
+        self.store.checkpoint()
+        try:
+            write_header(self._device, header, ends or (1, 0))
+        except BaseException as error:
+            self.store.fail(error)
+            raise
+        self._header = header

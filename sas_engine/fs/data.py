@@ -1,0 +1,106 @@
+"""A file's bytes, as records. What no record covers reads as zeros."""
+
+import stat
+from collections.abc import Iterator
+from itertools import chain
+
+from sas_engine.errors import Damaged, DeviceFault
+from sas_engine.fs.inode import Inode, Inodes
+from sas_engine.fs.schema import ORPHANS, TARGETS, XATTRS, owned_key, record_index, record_key
+from sas_engine.store.extent import RECORD_SIZE
+from sas_engine.store.records import RECORD_ROOM, RECORDS
+from sas_engine.store.store import FREEING, Store
+
+_DELETIONS_PER_GROUP = 16
+
+
+def room_to_write(offset: int, length: int) -> int:
+    return ((offset + length - 1) // RECORD_SIZE - offset // RECORD_SIZE + 1) * RECORD_ROOM
+
+
+class FileData:
+    def __init__(self, store: Store, inodes: Inodes) -> None:
+        self._store = store
+        self._records = store.records
+        self._inodes = inodes
+
+    def read(self, inode: Inode, offset: int, length: int) -> Iterator[bytes]:
+        """The bytes in order, in parts, so that a caller can copy each straight to where it belongs."""
+        end = min(offset + length, inode.size)
+        while offset < end:
+            index, start = divmod(offset, RECORD_SIZE)
+            count = min(RECORD_SIZE - start, end - offset)
+            yield self._records.read(record_key(inode.ino, index))[start : start + count].ljust(count, b"\0")
+            offset += count
+
+    def stored_offsets(self, ino: int) -> Iterator[int]:
+        """Where each record starts. All else is holes."""
+        return (record_index(key) * RECORD_SIZE for key, _ in self._store.scan(owned_key(RECORDS, ino)))
+
+    def write(self, inode: Inode, offset: int, data: bytes) -> int:
+        """Return how many bytes were written: fewer than all if a later record proves damaged."""
+        done = 0
+        while done < len(data):
+            index, start = divmod(offset + done, RECORD_SIZE)
+            part = data[done : done + RECORD_SIZE - start]
+            edits = self._records.edits
+            try:
+                inode.stored += self._records.write(record_key(inode.ino, index), start, part)
+            except (Damaged, DeviceFault):
+                if not done or self._records.edits != edits:
+                    raise
+                break
+            done += len(part)
+        inode.size = max(inode.size, offset + done)
+        return done
+
+    def resize(self, inode: Inode, size: int) -> None:
+        """Set the size and save the inode."""
+        shrinks = size < inode.size
+        if shrinks and size % RECORD_SIZE:
+            key = record_key(inode.ino, size // RECORD_SIZE)
+            inode.stored += self._records.truncate(key, size % RECORD_SIZE)
+        inode.size = size
+        if shrinks and inode.stored:
+            self.trim(inode)
+        else:
+            self._inodes.save(inode)
+
+    def trim(self, inode: Inode, *, orphan: bool = False) -> None:
+        """Delete the records beyond the inode's size, and save it."""
+        beyond = record_key(inode.ino, -(-inode.size // RECORD_SIZE))
+        orphan |= self._delete_in_groups(inode, self._store.scan(owned_key(RECORDS, inode.ino), beyond))
+        self._inodes.save(inode)
+        # An unlinked file that is still open stays an orphan.
+        if orphan and inode.nlink:
+            self._store.delete(owned_key(ORPHANS, inode.ino))
+
+    def destroy(self, inode: Inode, *, orphan: bool = False) -> None:
+        """Delete an inode that has no name left, with all that it owns."""
+        owned = ((RECORDS, inode.stored), (XATTRS, inode.xattrs), (TARGETS, stat.S_ISLNK(inode.mode)))
+        items = (self._store.scan(owned_key(table, inode.ino)) for table, used in owned if used)
+        orphan |= self._delete_in_groups(inode, chain.from_iterable(items))
+        self._inodes.delete(inode.ino)
+        if orphan:
+            self._store.delete(owned_key(ORPHANS, inode.ino))
+
+    def mark_orphan(self, inode: Inode) -> None:
+        self._inodes.save(inode)
+        self._store.put(owned_key(ORPHANS, inode.ino), b"")
+
+    def _delete_in_groups(self, inode: Inode, items: Iterator[tuple[bytes, bytes]]) -> bool:
+        """Delete any number of items within the room that a full card has.
+
+        A checkpoint may fall between two groups. The inode is an orphan by then, so the next mount
+        finishes the work. Returns whether it came to that.
+        """
+        count = 0
+        for count, (key, _) in enumerate(items, 1):
+            if count % _DELETIONS_PER_GROUP == 0:
+                self.mark_orphan(inode)
+                self._store.begin(FREEING)
+            if key.startswith(RECORDS):
+                inode.stored += self._records.delete(key)
+            else:
+                self._store.delete(key)
+        return count >= _DELETIONS_PER_GROUP

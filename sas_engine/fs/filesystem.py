@@ -1,0 +1,329 @@
+"""POSIX files and folders on a store, by inode number. Names are bytes. Permissions are the caller's job."""
+
+import errno
+import stat
+from collections import Counter
+from collections.abc import Iterator
+from time import time_ns
+from typing import NamedTuple
+
+from sas_engine.errors import PosixError
+from sas_engine.fs import pieces
+from sas_engine.fs.change import change
+from sas_engine.fs.data import FileData, room_to_write
+from sas_engine.fs.inode import KINDS, MAX_FILE_SIZE, ROOT_USER, Inode, Inodes, Owner
+from sas_engine.fs.schema import (
+    ENTRIES,
+    NAME_MAX,
+    ORPHANS,
+    OWNER_END,
+    ROOT,
+    TARGETS,
+    decode_entry,
+    encode_entry,
+    entry_key,
+    is_valid_name,
+    nonsense,
+    owned_key,
+    owner_of,
+)
+from sas_engine.fs.xattrs import Xattrs
+from sas_engine.store.store import FREEING, RENAMING, Store
+
+MAX_TARGET = 4095
+_MAX_TIME = (1 << 63) - 1
+
+
+class Entry(NamedTuple):
+    name: bytes
+    ino: int
+    kind: int
+    """The type bits of the mode."""
+
+
+class Filesystem:
+    def __init__(self, store: Store, *, write_through: bool = False) -> None:
+        self.store = store
+        self.write_through = write_through
+        self.inodes = Inodes(store)
+        self.xattrs = Xattrs(store, self.inodes, write_through)
+        self.data = FileData(store, self.inodes)
+        self.stat = self.inodes.get
+        self._holds: Counter[int] = Counter()
+
+    # Looking
+
+    def find(self, folder: int, name: bytes) -> int | None:
+        value = self.store.get(entry_key(folder, name))
+        if value is not None:
+            return decode_entry(value)[0]
+        if len(name) > NAME_MAX:
+            raise PosixError(errno.ENAMETOOLONG)
+        return None
+
+    def lookup(self, folder: int, name: bytes) -> int:
+        ino = self.find(folder, name)
+        if ino is None:
+            raise PosixError(errno.ENOENT)
+        return ino
+
+    def entries(self, folder: int) -> Iterator[Entry]:
+        for key, value in self.store.scan(owned_key(ENTRIES, folder)):
+            if not is_valid_name(name := key[OWNER_END:]):
+                raise nonsense()
+            yield Entry(name, *decode_entry(value))
+
+    def walk(self, top: int = ROOT) -> Iterator[tuple[bytes, Entry]]:
+        """Everything below `top`, each folder before its contents, with its path from `top`."""
+        pending = [(b"", self.entries(top))]
+        seen = {top}
+        while pending:
+            prefix, entries = pending[-1]
+            entry = next(entries, None)
+            if entry is None:
+                pending.pop()
+                continue
+            yield prefix + entry.name, entry
+            if entry.kind == stat.S_IFDIR:
+                if entry.ino in seen:
+                    raise nonsense()
+                seen.add(entry.ino)
+                pending.append((prefix + entry.name + b"/", self.entries(entry.ino)))
+
+    def readlink(self, ino: int) -> bytes:
+        if not stat.S_ISLNK(self.stat(ino).mode):
+            raise PosixError(errno.EINVAL)
+        target = pieces.read(self.store, owned_key(TARGETS, ino))
+        if not target or b"\0" in target:
+            raise nonsense()
+        return target
+
+    def read(self, ino: int, offset: int, length: int) -> bytes:
+        return b"".join(self.data.read(self._file(ino), offset, length))
+
+    # Names
+
+    @change
+    def make_root(self) -> None:
+        self.store.begin()
+        self.inodes.save(Inode.new(ROOT, stat.S_IFDIR | 0o755, ROOT_USER, ROOT))
+        self.inodes.start_numbers_at(ROOT + 1)
+
+    @change
+    def create(self, folder: int, name: bytes, mode: int, owner: Owner = ROOT_USER, device: int = 0) -> Inode:
+        """Make a file, folder, FIFO, socket or device node, as the type bits of `mode` say."""
+        if stat.S_IFMT(mode) not in KINDS - {stat.S_IFLNK}:
+            raise PosixError(errno.EINVAL)
+        self.store.begin()
+        return self._create(folder, name, mode, owner, device)
+
+    @change
+    def symlink(self, folder: int, name: bytes, target: bytes, owner: Owner = ROOT_USER) -> Inode:
+        if not 0 < len(target) <= MAX_TARGET:
+            raise PosixError(errno.ENAMETOOLONG if target else errno.ENOENT)
+        self.store.begin(pieces.room_for(target))
+        inode = self._create(folder, name, stat.S_IFLNK | 0o777, owner, 0)
+        pieces.write(self.store, owned_key(TARGETS, inode.ino), target)
+        inode.size = len(target)
+        self.inodes.save(inode)
+        return inode
+
+    @change
+    def link(self, ino: int, folder: int, name: bytes) -> None:
+        self.store.begin()
+        inode, parent = self.stat(ino), self._folder_with_room(folder, name)
+        if stat.S_ISDIR(inode.mode) or not inode.nlink:
+            raise PosixError(errno.EPERM if inode.nlink else errno.ENOENT)
+        inode.nlink += 1
+        self._add_entry(parent, name, inode)
+
+    @change
+    def unlink(self, folder: int, name: bytes) -> None:
+        self._remove(folder, name, is_folder=False)
+
+    @change
+    def rmdir(self, folder: int, name: bytes) -> None:
+        self._remove(folder, name, is_folder=True)
+
+    @change
+    def rename(self, folder: int, name: bytes, new_folder: int, new_name: bytes) -> None:
+        self.store.begin(RENAMING)
+        old_parent = self._folder(folder)
+        new_parent = old_parent if new_folder == folder else self._folder(new_folder)
+        inode = self.stat(self.lookup(folder, name))
+        is_folder = stat.S_ISDIR(inode.mode)
+        _check_name(new_name)
+        replaced_ino = self.find(new_folder, new_name)
+        if replaced_ino == inode.ino:
+            return
+        if is_folder and self._is_within(new_folder, inode.ino):
+            raise PosixError(errno.EINVAL)
+        replaced = None if replaced_ino is None else self._removable(replaced_ino, is_folder)
+
+        if is_folder:
+            inode.link = new_folder
+            old_parent.nlink -= 1
+            new_parent.nlink += replaced is None
+        self._add_entry(new_parent, new_name, inode)
+        self._drop_entry(old_parent, name)
+        if replaced:
+            self._drop_link(replaced)
+
+    # Contents and attributes
+
+    @change
+    def write(self, ino: int, offset: int, data: bytes) -> int:
+        if offset + len(data) > MAX_FILE_SIZE:
+            raise PosixError(errno.EFBIG)
+        if not data:
+            return 0
+        self.store.begin(room_to_write(offset, len(data)))
+        inode = self._file(ino)
+        written = self.data.write(inode, offset, data)
+        inode.mtime = inode.ctime = time_ns()
+        self.inodes.save(inode)
+        return written
+
+    @change
+    def truncate(self, ino: int, size: int) -> None:
+        if not 0 <= size <= MAX_FILE_SIZE:
+            raise PosixError(errno.EFBIG if size > 0 else errno.EINVAL)
+        self.store.begin(FREEING)
+        inode = self._file(ino)
+        inode.mtime = inode.ctime = time_ns()
+        self.data.resize(inode, size)
+
+    @change
+    def set_attributes(
+        self,
+        ino: int,
+        *,
+        mode: int | None = None,
+        uid: int | None = None,
+        gid: int | None = None,
+        atime: int | None = None,
+        mtime: int | None = None,
+    ) -> None:
+        """Change what is given. Times beyond the years 1678 to 2262 become the nearest that fit."""
+        self.store.begin(FREEING)
+        inode = self.stat(ino)
+        if mode is not None:
+            inode.mode = stat.S_IFMT(inode.mode) | stat.S_IMODE(mode)
+        if uid is not None:
+            inode.uid = uid
+        if gid is not None:
+            inode.gid = gid
+        if atime is not None:
+            inode.atime = max(-_MAX_TIME, min(atime, _MAX_TIME))
+        if mtime is not None:
+            inode.mtime = max(-_MAX_TIME, min(mtime, _MAX_TIME))
+        inode.ctime = time_ns()
+        self.inodes.save(inode)
+
+    # Open files
+
+    def hold(self, ino: int) -> None:
+        """Keep an inode alive, even without a name, until it is released."""
+        self._holds[ino] += 1
+
+    def release(self, ino: int) -> None:
+        self._holds[ino] -= 1
+        if not self._holds[ino]:
+            del self._holds[ino]
+            if self.store.get(owned_key(ORPHANS, ino)) is not None:
+                self._finish_orphan(ino)
+
+    def finish_orphans(self) -> None:
+        """Complete the deletions and truncations that a crash cut short."""
+        for key, _ in self.store.scan(ORPHANS):
+            self._finish_orphan(owner_of(key))
+
+    @change
+    def _finish_orphan(self, ino: int) -> None:
+        self.store.begin(FREEING)
+        inode = self.stat(ino)
+        (self.data.trim if inode.nlink else self.data.destroy)(inode, orphan=True)
+
+    def _file(self, ino: int) -> Inode:
+        inode = self.stat(ino)
+        if not stat.S_ISREG(inode.mode):
+            raise PosixError(errno.EISDIR if stat.S_ISDIR(inode.mode) else errno.EINVAL)
+        return inode
+
+    def _folder(self, ino: int) -> Inode:
+        inode = self.stat(ino)
+        if not stat.S_ISDIR(inode.mode):
+            raise PosixError(errno.ENOTDIR)
+        if not inode.nlink:
+            raise PosixError(errno.ENOENT)
+        return inode
+
+    def _folder_with_room(self, folder: int, name: bytes) -> Inode:
+        parent = self._folder(folder)
+        _check_name(name)
+        if self.find(folder, name) is not None:
+            raise PosixError(errno.EEXIST)
+        return parent
+
+    def _is_within(self, folder: int, top: int) -> bool:
+        seen = set()
+        while folder not in (top, ROOT):
+            if folder in seen:
+                raise nonsense()
+            seen.add(folder)
+            folder = self.stat(folder).link
+        return folder == top
+
+    def _create(self, folder: int, name: bytes, mode: int, owner: Owner, device: int) -> Inode:
+        parent = self._folder_with_room(folder, name)
+        is_folder = stat.S_ISDIR(mode)
+        if parent.mode & stat.S_ISGID:
+            owner = owner._replace(gid=parent.gid)
+            mode |= stat.S_ISGID if is_folder else 0
+        inode = Inode.new(self.inodes.new_number(), mode, owner, folder if is_folder else device)
+        parent.nlink += is_folder
+        self._add_entry(parent, name, inode)
+        return inode
+
+    def _remove(self, folder: int, name: bytes, *, is_folder: bool) -> None:
+        self.store.begin(FREEING)
+        parent = self._folder(folder)
+        inode = self._removable(self.lookup(folder, name), is_folder)
+        parent.nlink -= is_folder
+        self._drop_entry(parent, name)
+        self._drop_link(inode)
+
+    def _removable(self, ino: int, is_folder: bool) -> Inode:
+        inode = self.stat(ino)
+        if stat.S_ISDIR(inode.mode) != is_folder:
+            raise PosixError(errno.ENOTDIR if is_folder else errno.EISDIR)
+        if is_folder and next(self.entries(ino), None):
+            raise PosixError(errno.ENOTEMPTY)
+        return inode
+
+    def _add_entry(self, parent: Inode, name: bytes, inode: Inode) -> None:
+        inode.ctime = parent.mtime = parent.ctime = time_ns()
+        self.inodes.save(inode)
+        self.store.put(entry_key(parent.ino, name), encode_entry(inode.ino, inode.mode))
+        self.inodes.save(parent)
+
+    def _drop_entry(self, parent: Inode, name: bytes) -> None:
+        parent.mtime = parent.ctime = time_ns()
+        self.store.delete(entry_key(parent.ino, name))
+        self.inodes.save(parent)
+
+    def _drop_link(self, inode: Inode) -> None:
+        """Always a change's last step, since deleting a large file may take checkpoints."""
+        inode.nlink = 0 if stat.S_ISDIR(inode.mode) else inode.nlink - 1
+        inode.ctime = time_ns()
+        if inode.nlink:
+            self.inodes.save(inode)
+        elif inode.ino in self._holds:
+            self.data.mark_orphan(inode)
+        else:
+            self.data.destroy(inode)
+
+
+def _check_name(name: bytes) -> None:
+    if not is_valid_name(name):
+        raise PosixError(errno.ENAMETOOLONG if len(name) > NAME_MAX else errno.EINVAL)

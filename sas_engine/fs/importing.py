@@ -1,0 +1,169 @@
+"""Copying a folder's contents from the host onto a card. Links are copied, never followed."""
+
+import contextlib
+import errno
+import os
+import stat
+from collections.abc import Iterator
+from pathlib import Path
+
+from sas_engine.errors import BadInput, NoSpace, PosixError, from_os_error
+from sas_engine.fs.filesystem import Filesystem
+from sas_engine.fs.inode import Owner
+from sas_engine.fs.schema import ROOT
+from sas_engine.fs.transfer import Tally, Transfer
+from sas_engine.progress import OnProgress
+from sas_engine.store.extent import RECORD_SIZE
+
+_CHUNK = 4 * RECORD_SIZE
+
+
+class Source:
+    """A folder, or a single file, that has been listed and found readable."""
+
+    def __init__(self, path: Path) -> None:
+        try:
+            is_folder = stat.S_ISDIR(path.stat().st_mode)
+            self._top = os.fsencode(path if is_folder else path.parent)
+            self._items = list(self._list() if is_folder else [(os.fsencode(path.name), path.lstat())])
+        except OSError as error:
+            raise from_os_error(error, "read") from error
+        files = {
+            _identity(status): (name, status) for name, status in self._items if stat.S_ISREG(status.st_mode)
+        }
+        for name, _ in files.values():
+            if not os.access(self._host(name), os.R_OK):
+                raise from_os_error(
+                    OSError(errno.EACCES, os.strerror(errno.EACCES), self._host(name)), "read"
+                )
+        self.size = sum(min(status.st_size, status.st_blocks * 512) for _, status in files.values())
+
+    def copy_to(self, fs: Filesystem, on_progress: OnProgress) -> Transfer:
+        """Merge into the card's top folder. A file of the same name is replaced, in one step."""
+        self._refuse_clashes(fs)
+        tally = Tally(self.size, on_progress)
+        folders = {b"": ROOT}
+        linked: dict[tuple[int, int], int] = {}
+        for path, status in self._items:
+            tally.advance()
+            parent, _, name = path.rpartition(b"/")
+            folder = folders[parent]
+            try:
+                if stat.S_ISDIR(status.st_mode):
+                    folders[path] = fs.find(folder, name) or fs.create(folder, name, status.st_mode).ino
+                    tally.folders += 1
+                    continue
+                with _replacing(fs, folder, name) as draft:
+                    if ino := linked.get(_identity(status)):
+                        fs.link(ino, folder, draft)
+                    else:
+                        ino = self._copy(fs, path, status, folder, draft, tally)
+                if status.st_nlink > 1:
+                    linked[_identity(status)] = ino
+                tally.files += 1
+            except OSError as error:
+                error.filename = self._host(path)
+                raise from_os_error(error, "read") from error
+            except NoSpace as error:
+                raise NoSpace(
+                    f"The card filled up at {os.fsdecode(path)}; the files before it are on the card. "
+                    "Delete some files, or use a larger card."
+                ) from error
+        for path, status in self._items:
+            if path in folders:
+                self._copy_attributes(fs, path, status, folders[path])
+        return tally.result()
+
+    def _host(self, path: bytes) -> bytes:
+        return os.path.join(self._top, path)
+
+    def _list(self) -> Iterator[tuple[bytes, os.stat_result]]:
+        pending = [b""]
+        while pending:
+            prefix = pending.pop()
+            for name in sorted(os.listdir(self._host(prefix))):
+                status = os.lstat(self._host(prefix + name))
+                yield prefix + name, status
+                if stat.S_ISDIR(status.st_mode):
+                    pending.append(prefix + name + b"/")
+
+    def _refuse_clashes(self, fs: Filesystem) -> None:
+        folders = {b"": ROOT}
+        for path, status in self._items:
+            parent, _, name = path.rpartition(b"/")
+            if parent in folders and (ino := fs.find(folders[parent], name)):
+                if stat.S_ISDIR(fs.stat(ino).mode) != stat.S_ISDIR(status.st_mode):
+                    raise BadInput(
+                        f"{os.fsdecode(path)} is a folder on one side and not on the other. Rename it."
+                    )
+                folders[path] = ino
+
+    def _copy(
+        self, fs: Filesystem, path: bytes, status: os.stat_result, folder: int, name: bytes, tally: Tally
+    ) -> int:
+        if stat.S_ISLNK(status.st_mode):
+            ino = fs.symlink(folder, name, os.readlink(self._host(path))).ino
+        else:
+            ino = fs.create(folder, name, status.st_mode, Owner(), status.st_rdev).ino
+        if stat.S_ISREG(status.st_mode):
+            fd = os.open(self._host(path), os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
+            try:
+                size = os.fstat(fd).st_size
+                for offset, chunk in _chunks(fd, size):
+                    tally.advance(fs.write(ino, offset, chunk))
+                fs.truncate(ino, size)
+            finally:
+                os.close(fd)
+        self._copy_attributes(fs, path, status, ino)
+        return ino
+
+    def _copy_attributes(self, fs: Filesystem, path: bytes, status: os.stat_result, ino: int) -> None:
+        host = self._host(path)
+        # The host's filesystem may have no extended attributes.
+        with contextlib.suppress(OSError):
+            for name in os.listxattr(host, follow_symlinks=False):
+                if name.startswith("user."):
+                    fs.xattrs.set(ino, os.fsencode(name), os.getxattr(host, name, follow_symlinks=False))
+        fs.set_attributes(
+            ino,
+            mode=status.st_mode,
+            uid=status.st_uid,
+            gid=status.st_gid,
+            atime=status.st_atime_ns,
+            mtime=status.st_mtime_ns,
+        )
+
+
+@contextlib.contextmanager
+def _replacing(fs: Filesystem, folder: int, name: bytes) -> Iterator[bytes]:
+    """Yield a name to build a file under. It takes `name` only once the file is whole."""
+    draft = b".sas-import-" + os.urandom(6).hex().encode()
+    try:
+        yield draft
+        fs.rename(folder, draft, folder, name)
+    except BaseException:
+        if not fs.store.medium.fault:
+            with contextlib.suppress(PosixError):
+                fs.unlink(folder, draft)
+        raise
+
+
+def _chunks(fd: int, size: int) -> Iterator[tuple[int, bytes]]:
+    """A file's data, less its holes."""
+    offset = 0
+    while offset < size:
+        try:
+            offset = os.lseek(fd, offset, os.SEEK_DATA)
+        except OSError as error:
+            if error.errno == errno.ENXIO:
+                return
+            raise
+        length = min(_CHUNK - offset % _CHUNK, os.lseek(fd, offset, os.SEEK_HOLE) - offset)
+        if not (chunk := os.pread(fd, length, offset)):
+            return
+        yield offset, chunk
+        offset += len(chunk)
+
+
+def _identity(status: os.stat_result) -> tuple[int, int]:
+    return status.st_dev, status.st_ino

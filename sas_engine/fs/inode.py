@@ -1,0 +1,107 @@
+"""Inodes, and the table that holds them."""
+
+import stat
+import struct
+from dataclasses import dataclass
+from time import time_ns
+from typing import NamedTuple
+
+from sas_engine.fs import pieces
+from sas_engine.fs.schema import INODES, ROOT, fact_key, nonsense, owned_key
+from sas_engine.store.store import Store
+
+KINDS = frozenset(
+    {stat.S_IFREG, stat.S_IFDIR, stat.S_IFLNK, stat.S_IFIFO, stat.S_IFSOCK, stat.S_IFCHR, stat.S_IFBLK}
+)
+MAX_FILE_SIZE = (1 << 63) - 1
+NEXT_INODE = fact_key(b"next inode")
+
+_INODE = struct.Struct("<IIIIQQqqqQI")
+_NUMBERS_PER_LEASE = 1024
+
+
+class Owner(NamedTuple):
+    uid: int = 0
+    gid: int = 0
+
+
+ROOT_USER = Owner()
+
+
+@dataclass(slots=True)
+class Inode:
+    """A copy: changing it changes nothing until it is saved. Times are nanoseconds since 1970."""
+
+    ino: int
+    mode: int
+    nlink: int
+    uid: int
+    gid: int
+    size: int
+    stored: int
+    """The bytes in its records. Less than `size` where the file has holes."""
+    atime: int
+    mtime: int
+    ctime: int
+    link: int
+    """A folder's parent, or a device node's number."""
+    xattrs: int
+    """How many extended attributes it has."""
+
+    @classmethod
+    def new(cls, ino: int, mode: int, owner: Owner, link: int) -> "Inode":
+        now = time_ns()
+        return cls(ino, mode, 2 if stat.S_ISDIR(mode) else 1, *owner, 0, 0, now, now, now, link, 0)
+
+    @classmethod
+    def decode(cls, ino: int, value: bytes | None) -> "Inode":
+        if value is None or len(value) != _INODE.size:
+            raise nonsense()
+        return cls(ino, *_INODE.unpack(value))
+
+    def encode(self) -> bytes:
+        try:
+            return _INODE.pack(
+                self.mode,
+                self.nlink,
+                self.uid,
+                self.gid,
+                self.size,
+                self.stored,
+                self.atime,
+                self.mtime,
+                self.ctime,
+                self.link,
+                self.xattrs,
+            )
+        except struct.error as error:
+            raise nonsense() from error  # A count ran below zero, so the card's was wrong.
+
+
+class Inodes:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._leased = range(0)
+
+    def get(self, ino: int) -> Inode:
+        return Inode.decode(ino, self._store.get(owned_key(INODES, ino)))
+
+    def save(self, inode: Inode) -> None:
+        self._store.put(owned_key(INODES, inode.ino), inode.encode())
+
+    def delete(self, ino: int) -> None:
+        self._store.delete(owned_key(INODES, ino))
+
+    def new_number(self) -> int:
+        """A number that the card has never used. They are leased in batches, to save a write for each."""
+        if not self._leased:
+            first = int.from_bytes(pieces.read(self._store, NEXT_INODE) or b"", "little")
+            if not ROOT < first < 1 << 63:
+                raise nonsense()
+            self._leased = range(first, first + _NUMBERS_PER_LEASE)
+            self.start_numbers_at(self._leased.stop)
+        number, self._leased = self._leased[0], self._leased[1:]
+        return number
+
+    def start_numbers_at(self, number: int) -> None:
+        pieces.write(self._store, NEXT_INODE, number.to_bytes(8, "little"))

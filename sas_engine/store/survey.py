@@ -1,0 +1,122 @@
+"""Reading every byte of a store that is in use, and mending what has a second copy."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from sas_engine.errors import Damaged, DeviceFault
+from sas_engine.store.extent import length_of, runs_of
+from sas_engine.store.layout import BLOCK_SIZE
+from sas_engine.store.node import Node, blocks_of
+from sas_engine.store.records import RECORDS
+from sas_engine.store.space import BITMAPS, GROUP_BLOCKS, bits
+from sas_engine.store.store import Store
+
+_Place = tuple[bytes, int]
+"""A node, by the least key it may hold and its level."""
+
+
+@dataclass
+class Survey:
+    """One pass over a store. The findings are complete once `items` is exhausted."""
+
+    store: Store
+    on_bytes: Callable[[int], None]
+    read_data: bool = True
+    weak_nodes: list[_Place] = field(default_factory=list)
+    """Nodes with one bad copy."""
+    lost_nodes: list[_Place] = field(default_factory=list)
+    lost_records: dict[bytes, int] = field(default_factory=dict)
+    """Their lengths, by key."""
+    _bitmaps: dict[int, int] = field(default_factory=dict)
+
+    def items(self) -> Iterator[tuple[bytes, bytes | int]]:
+        """Every key that can be reached, in order, with its value or, for a record, its length."""
+        tree = self.store.tree
+        for block in tree.released:
+            self._mark(block, 1)
+        for key, value in self._walk(tree.root, tree.root.pointer, (b"", tree.root.level), None):
+            if key.startswith(RECORDS):
+                yield key, self._check_record(key, value)
+            elif not key.startswith(BITMAPS):
+                yield key, value
+
+    def space_is_right(self) -> bool:
+        return not self.lost_nodes and self.store.space.agrees_with(self._bitmaps)
+
+    def mend(self) -> None:
+        """Renew weak nodes, give up on what is lost, and count the free space anew."""
+        store = self.store
+        for place in self.lost_nodes:
+            store.tree.abandon(*place)
+        store.space.rebuild(self._bitmaps)
+        for key in self.lost_records:
+            store.records.abandon(key)
+        for place in self.weak_nodes:
+            store.tree.rewrite(*place)
+            store.keep_within_bounds()
+        store.checkpoint()
+
+    def _walk(
+        self, node: Node | None, pointer: bytes | None, place: _Place, limit: bytes | None
+    ) -> Iterator[tuple[bytes, bytes]]:
+        least, level = place
+        if pointer:
+            node = self._read_both(pointer, place, limit)
+        if node is None:
+            return
+        if not level:
+            yield from zip(node.keys, node.values, strict=True)
+            return
+        starts = [least, *node.keys[1:]]
+        for index, (start, stop) in enumerate(zip(starts, [*node.keys[1:], limit], strict=True)):
+            child = node.children[index]
+            yield from self._walk(
+                child, child.pointer if child else node.values[index], (start, level - 1), stop
+            )
+
+    def _read_both(self, pointer: bytes, place: _Place, limit: bytes | None) -> Node | None:
+        least, level = place
+        sound = [copy for copy in self.store.tree.copies.read_each(pointer) if isinstance(copy, Node)]
+        self.on_bytes(2 * BLOCK_SIZE)
+        if not sound:
+            self.store.medium.device.probe()  # A card that was pulled isn't a damaged one.
+        keys = sound[0].keys[1 if level else 0 :] if sound else []
+        belongs = not keys or (least <= keys[0] and (limit is None or keys[-1] < limit))
+        if (
+            sound
+            and sound[0].level == level
+            and belongs
+            and all(self._mark(block, 1) for block in blocks_of(pointer))
+        ):
+            if len(sound) < 2:
+                self.weak_nodes.append(place)
+            return sound[0]
+        if level == self.store.tree.root.level:
+            raise Damaged("The root of the card's index is damaged in both copies. Restore a backup.")
+        self.lost_nodes.append(place)
+        return None
+
+    def _check_record(self, key: bytes, value: bytes) -> int:
+        if draft := self.store.records.drafts.get(key):
+            return len(draft.content)
+        length = 0
+        try:
+            length, runs = length_of(value), runs_of(value)
+            if runs and self.read_data:
+                self.on_bytes(sum(count for _, count in runs) * BLOCK_SIZE)
+                self.store.records.read_extent(value)
+            if all(self._mark(*run) for run in runs):
+                return length
+        except (Damaged, DeviceFault):
+            self.store.medium.device.probe()
+        self.lost_records[key] = length
+        return length
+
+    def _mark(self, start: int, count: int) -> bool:
+        """Note blocks as used. False if they can't be, or already are."""
+        group, first = divmod(start, GROUP_BLOCKS)
+        used, mask = self._bitmaps.get(group, 0), bits(first, count)
+        if used & mask or not self.store.space.could_allocate(start, count):
+            return False
+        self._bitmaps[group] = used | mask
+        return True
