@@ -52,9 +52,11 @@ class Shortcut:
     icon: str = ""
     """A name in the icon theme, or a path."""
     arguments: tuple[str, ...] = ()
-    """What the desktop entry or the wrapper passes to the program."""
+    """What to pass to the program when it is started from its icon."""
     wrapper: str = ""
     """The real path of the script that normally starts the program."""
+    wrapper_arguments: tuple[str, ...] = ()
+    """What that script passes to the program, ahead of its own arguments."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -215,10 +217,12 @@ def _apps(body: dict[str, Any]) -> tuple[App, ...]:
     if any(not set(map(type, body[column])) <= allowed for column, allowed in kinds.items()):
         raise TypeError("a column holds the wrong type")
     apps = [App(*row) for row in zip(*(body[column] for column in kinds), strict=True)]
-    for index, earlier, (title, icon, arguments, wrapper) in body["details"]:
+    for index, earlier, (title, icon, arguments, wrapper, passed) in body["details"]:
         app = apps[index]
         builds = tuple(Build(_typed(md5, *digest), _typed(sha256, *digest)) for md5, sha256 in earlier)
-        shortcut = Shortcut(_typed(title, str), _typed(icon, str), _strings(arguments), _typed(wrapper, str))
+        shortcut = Shortcut(
+            _typed(title, str), _typed(icon, str), _strings(arguments), _typed(wrapper, str), _strings(passed)
+        )
         apps[index] = App(app.name, app.path, app.md5, app.sha256, app.read_only, builds, shortcut)
     return tuple(apps)
 

@@ -101,6 +101,7 @@ def _lines(policy: Policy) -> Iterator[str]:
             icon=shortcut.icon,
             arguments=shortcut.arguments,
             wrapper=shortcut.wrapper,
+            wrapper_arguments=shortcut.wrapper_arguments,
         )
         for build in app.earlier:
             yield "[[app.earlier]]"
@@ -203,5 +204,6 @@ def _app(table: _Table) -> App:
             icon=table.take("icon", str, ""),
             arguments=table.strings("arguments"),
             wrapper=table.take("wrapper", str, ""),
+            wrapper_arguments=table.strings("wrapper_arguments"),
         ),
     )

@@ -2,6 +2,8 @@
 
 import typer
 
+from sas_engine.cli import log, policy, policy_apps
+
 app = typer.Typer(
     help="Encrypted memory cards that open only to approved applications.",
     no_args_is_help=True,
@@ -13,3 +15,8 @@ app = typer.Typer(
 @app.callback()
 def _root() -> None:
     pass
+
+
+policy.commands.add_typer(policy_apps.commands)
+app.add_typer(policy.commands, name="policy")
+app.add_typer(log.commands)

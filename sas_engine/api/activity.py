@@ -1,0 +1,134 @@
+"""The audit log: reading it, following it, and approving the apps that it names."""
+
+import contextlib
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from sas_engine.access import programs
+from sas_engine.access.digests import Digests, digests_at
+from sas_engine.access.policy import App
+from sas_engine.access.programs import Nature
+from sas_engine.api import policies
+from sas_engine.api.policies import Change
+from sas_engine.errors import BadInput, SasError
+from sas_engine.fleet.audit import Event, Follower, Kind, read
+
+__all__ = [
+    "Candidate",
+    "Event",
+    "EventFilter",
+    "Follower",
+    "Kind",
+    "allow_candidates",
+    "allow_event",
+    "can_allow",
+    "candidates",
+    "read_log",
+]
+
+
+@dataclass(frozen=True, slots=True)
+class EventFilter:
+    """A field left empty matches every event."""
+
+    kinds: Collection[Kind] = ()
+    card: str = ""
+    """A label, or the start of an id."""
+    policy: str = ""
+    user: str = ""
+    since: datetime | None = None
+    """Local time, unless it has a zone."""
+
+    def matches(self, event: Event) -> bool:
+        return (
+            (not self.kinds or event.kind in self.kinds)
+            and (event.card.startswith(self.card) or event.label == self.card)
+            and self.policy in ("", event.policy)
+            and self.user in ("", event.user)
+            and (self.since is None or event.time.timestamp() >= self.since.timestamp())
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Candidate:
+    """A program that asked for a card, and that the policy doesn't approve."""
+
+    app: App
+    """With the digests that were logged, whatever is at its path now."""
+    count: int
+    last_seen: datetime
+    interpreter: bool
+    """Approving it approves every script."""
+
+
+def read_log(wanted: EventFilter | None = None) -> list[Event]:
+    """Oldest first. `Follower().poll()` gives the same, and then what is new at each call."""
+    return list(filter(wanted.matches, read())) if wanted else read()
+
+
+def can_allow(event: Event) -> bool:
+    """Whether `event` is a refusal, real or learned, that identifies its program."""
+    digests = re.fullmatch("[0-9a-f]{32} [0-9a-f]{64}", f"{event.md5} {event.sha256}")
+    return event.kind in (Kind.REFUSAL, Kind.LEARNED) and digests is not None
+
+
+def candidates(name: str, *, refused: bool = False) -> list[Candidate]:
+    """What learn mode saw under this policy, in order of first use. `refused` adds real refusals."""
+    policy = policies.load_policy(name)
+    kinds = (Kind.LEARNED, Kind.REFUSAL) if refused else (Kind.LEARNED,)
+    seen: dict[str, list[Event]] = {}
+    for event in filter(can_allow, read_log(EventFilter(kinds, policy=policy.name))):
+        seen.setdefault(event.sha256, []).append(event)
+    found: dict[str | None, Candidate] = {}
+    for events in seen.values():
+        # A script that hides its program is no candidate: the programs that it started are.
+        with contextlib.suppress(BadInput):
+            candidate = _candidate(events)
+            if not policy.match(Digests(candidate.app.md5 or "", candidate.app.sha256 or "")):
+                found.setdefault(candidate.app.sha256, candidate)
+    return list(found.values())
+
+
+def allow_candidates(name: str, chosen: Iterable[Candidate], *, read_only: bool | None = None) -> Change:
+    chosen = list(chosen)
+    warnings = [programs.interpreter_warning(each.app.name) for each in chosen if each.interpreter]
+    return policies.add_apps(name, [each.app for each in chosen], read_only=read_only, notices=warnings)
+
+
+def allow_event(event: Event, name: str | None = None, *, read_only: bool | None = None) -> Change:
+    """Approve the program that `event` names, in the policy `name` or else in the event's own."""
+    if not can_allow(event):
+        raise BadInput("This event doesn't identify a refused program. Allow the app by its path.")
+    candidate = _candidate([event])
+    if candidate.interpreter:
+        raise BadInput(
+            f"{candidate.app.name} is an interpreter or shell, and approving it would approve every script. "
+            "To do that, allow it by its path."
+        )
+    change = allow_candidates(name or event.policy, [candidate], read_only=read_only)
+    if change.changed:
+        return change
+    notice = (
+        f"{change.apps[0].name} is approved already. Apply the policy to the card, or see why it was refused."
+    )
+    return replace(change, notices=(notice,))
+
+
+def _candidate(events: list[Event]) -> Candidate:
+    event = events[-1]
+    path = event.program.removesuffix(" (deleted)")
+    app = App(programs.app_name(path) or event.sha256[:12], path, event.md5, event.sha256)
+    nature = _nature_if_unchanged(app)
+    if nature not in (None, Nature.BINARY, Nature.INTERPRETER):
+        app = programs.resolve(path).apps[0]
+    interpreter = nature == Nature.INTERPRETER or programs.has_interpreter_name(path)
+    return Candidate(app, sum(each.count for each in events), event.time, interpreter)
+
+
+def _nature_if_unchanged(app: App) -> Nature | None:
+    with contextlib.suppress(SasError, OSError, ValueError):
+        if app.build.matches(digests_at(app.path)):
+            return programs.nature_of(app.path)
+    return None

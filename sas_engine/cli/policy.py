@@ -1,0 +1,239 @@
+"""`sas policy`: whole policies, their rules and their settings."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sas_engine.access.policy import App, Launcher, Mode, Policy, Rule
+from sas_engine.api import policies
+from sas_engine.api.policies import ExportForm
+from sas_engine.cli.output import (
+    JsonFlag,
+    YesFlag,
+    confirm,
+    print_fields,
+    print_json,
+    print_table,
+    progress_bars,
+    say,
+    warn,
+)
+from sas_engine.errors import BadInput
+
+commands = typer.Typer(help="Say which apps may use a card.", no_args_is_help=True)
+
+PolicyName = Annotated[str, typer.Argument(metavar="NAME", help="The policy.")]
+ReadOnlyFlag = Annotated[
+    bool | None,
+    typer.Option("--read-only/--read-write", help="Forbid or permit changes.", show_default=False),
+]
+
+# Checking an app hashes its file, which a long imported list shouldn't wait for unasked.
+_CHECKED_UNASKED = 1000
+_SWITCH = {"true": True, "false": False, "yes": True, "no": False, "on": True, "off": False}
+_SETTINGS: dict[str, dict[str, Any]] = {
+    "launcher": {each.value: each for each in Launcher},
+    "sealed": _SWITCH,
+    "mode": {each.value: each for each in Mode},
+    "log_file_names": _SWITCH,
+}
+
+
+def report(change: policies.Change) -> None:
+    """End the output of an edit."""
+    for notice in change.notices:
+        warn(notice)
+    name, revision = change.policy.name, change.policy.revision
+    if change.changed:
+        say(f"Saved {name} as revision {revision}. Cards that carry it need `sas policy apply`.")
+    else:
+        say(f"Nothing changed: {name} stays at revision {revision}.")
+
+
+@commands.command()
+def create(
+    name: PolicyName,
+    source: Annotated[
+        Path | None, typer.Option("--from", metavar="FILE", help="Start from an exported TOML file.")
+    ] = None,
+) -> None:
+    """Make a policy. It approves no app yet."""
+    policy = policies.create_policy(name, source=source)
+    say(f"Created the policy {policy.name}. Approve apps with `sas policy allow`.")
+
+
+@commands.command("list")
+def list_(json: JsonFlag = False) -> None:
+    """List the policies on this machine."""
+    rows = [
+        {
+            "name": each.name,
+            "revision": each.revision,
+            "mode": each.mode,
+            "apps": len(each.apps),
+            "rules": len(each.rules),
+        }
+        for each in map(policies.load_policy, policies.policy_names())
+    ]
+    if json:
+        print_json(rows)
+    elif rows:
+        print_table(list(rows[0]), [list(row.values()) for row in rows])
+    else:
+        say("There are no policies. Make one with `sas policy create NAME`.")
+
+
+@commands.command()
+def show(
+    name: PolicyName,
+    check: Annotated[
+        bool | None,
+        typer.Option(
+            help=f"Compare each app with its file here. By default, for up to {_CHECKED_UNASKED:,} apps.",
+            show_default=False,
+        ),
+    ] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Show a policy's settings, apps and rules."""
+    policy = policies.load_policy(name)
+    states: list[str | None] = [None if app.sha256 else "md5-only" for app in policy.apps]
+    if check or (check is None and len(policy.apps) <= _CHECKED_UNASKED):
+        with progress_bars() as bar:
+            states = [status.state for status in policies.app_states(policy, bar("Apps"))]
+    settings = {key: getattr(policy, key) for key in ("name", "revision", *_SETTINGS)}
+    if json:
+        apps = [_app_fields(app, state) for app, state in zip(policy.apps, states, strict=True)]
+        print_json({**settings, "file": policies.policy_path(name), "apps": apps, "rules": policy.rules})
+        return
+    shown = {key: str(value).lower() if isinstance(value, bool) else value for key, value in settings.items()}
+    print_fields({**shown, "file": policies.policy_path(name)})
+    _print_apps(policy, states)
+    if policy.rules:
+        say()
+        print_table(["pattern", "access", "apps"], map(_rule_cells, policy.rules))
+    for warning in policies.setting_warnings(policy):
+        warn(warning)
+
+
+@commands.command()
+def delete(name: PolicyName, yes: YesFlag = False) -> None:
+    """Delete a policy from this machine. Cards keep their copy."""
+    if policies.policy_path(name).exists():
+        confirm(f"Delete the policy {name}?", yes)
+    policies.delete_policy(name)
+    say(f"Deleted the policy {name}.")
+
+
+@commands.command()
+def export(
+    name: PolicyName,
+    file: Annotated[Path | None, typer.Argument(help="By default, standard output.")] = None,
+    form: Annotated[
+        ExportForm | None, typer.Option("--format", help="By default md5sum, or toml for a .toml file.")
+    ] = None,
+) -> None:
+    """Write a policy's apps as a checksum list, or all of it as TOML."""
+    chosen = form or (ExportForm.TOML if file and file.suffix == ".toml" else ExportForm.MD5SUM)
+    if file and file != Path("-"):
+        notices = policies.export_policy_to(name, file, chosen)
+        say(f"Wrote {file}.")
+    else:
+        content, notices = policies.export_policy(name, chosen)
+        sys.stdout.buffer.write(content)
+        sys.stdout.buffer.flush()
+    for notice in notices:
+        warn(notice)
+
+
+@commands.command()
+def rule(
+    name: PolicyName,
+    pattern: Annotated[str, typer.Argument(help="As in .gitignore, from the card's root.")],
+    apps: Annotated[
+        list[str] | None, typer.Option("--app", metavar="APP", help="Only this app. Repeat it for several.")
+    ] = None,
+    read_only: ReadOnlyFlag = None,
+    remove: Annotated[bool, typer.Option("--remove", help="Remove the rule on this pattern.")] = False,
+) -> None:
+    """Limit files or folders to certain apps, or make them read-only.
+
+    Where the pattern has a rule already, what you leave out stays as it is.
+    """
+    if remove:
+        if apps or read_only is not None:
+            raise BadInput("--remove takes the whole rule away. Give it without other options.")
+        report(policies.remove_rule(name, pattern))
+        return
+    old = next((each for each in policies.load_policy(name).rules if each.pattern == pattern), Rule(pattern))
+    new = Rule(pattern, tuple(apps or old.apps), old.read_only if read_only is None else read_only)
+    change = policies.set_rule(name, new)
+    saved = next(each for each in change.policy.rules if each.pattern == pattern)
+    say("{}: {} for {}.".format(*_rule_cells(saved)))
+    report(change)
+
+
+@commands.command("set")
+def set_(
+    name: PolicyName, settings: Annotated[list[str], typer.Argument(metavar="SETTING=VALUE...")]
+) -> None:
+    """Change settings.
+
+    \b
+    launcher=required|optional   whether apps must start through `sas run`
+    sealed=true|false            keep launched apps from writing outside the card
+    mode=enforce|learn           learn lets all through, and logs it
+    log_file_names=true|false    let the audit log name files on the card
+    """
+    report(policies.change_settings(name, **dict(map(_setting, settings))))
+
+
+def _setting(word: str) -> tuple[str, Any]:
+    key, _, value = (part.strip() for part in word.lower().partition("="))
+    key = key.replace("-", "_")
+    if key not in _SETTINGS:
+        raise BadInput(f"{word} isn't a setting. Write SETTING=VALUE, with one of {', '.join(_SETTINGS)}.")
+    if value not in _SETTINGS[key]:
+        choices = [f"{key}={choice}" for choice in _SETTINGS[key]]
+        raise BadInput(f"{word} has no valid value. Write {choices[0]} or {choices[1]}.")
+    return key, _SETTINGS[key][value]
+
+
+def _access(read_only: bool) -> str:
+    return "read-only" if read_only else "read-write"
+
+
+def _rule_cells(rule: Rule) -> list[str]:
+    return [rule.pattern, _access(rule.read_only), ", ".join(rule.apps) or "every approved app"]
+
+
+def _app_fields(app: App, state: str | None) -> dict[str, object]:
+    return {
+        "name": app.name,
+        "path": app.path,
+        "md5": app.md5,
+        "sha256": app.sha256,
+        "read_only": app.read_only,
+        "state": state,
+        "md5_only": not app.sha256,
+        "earlier": app.earlier,
+    }
+
+
+def _print_apps(policy: Policy, states: list[str | None]) -> None:
+    say()
+    if not policy.apps:
+        say(f"No app is approved. Add one with `sas policy allow {policy.name} APP`.")
+        return
+    rows: list[list[str | None]] = []
+    for app, state in zip(policy.apps, states, strict=True):
+        shown = (
+            "MD5 only"
+            if state == "md5-only"
+            else f"{state or 'unchecked'}{'' if app.sha256 else ', MD5 only'}"
+        )
+        rows.append([app.name, shown, _access(app.read_only), app.path, app.md5, app.sha256])
+        rows += [["", "earlier version", "", "", build.md5, build.sha256] for build in app.earlier]
+    print_table(["app", "state", "access", "path", "MD5", "SHA-256"], rows)

@@ -1,0 +1,168 @@
+"""`sas policy`: approving apps and keeping them approved."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sas_engine.access.policy import App
+from sas_engine.access.whitelist import AppState
+from sas_engine.api import activity, policies
+from sas_engine.cli.output import (
+    JsonFlag,
+    YesFlag,
+    confirm,
+    print_json,
+    print_table,
+    progress_bars,
+    say,
+    warn,
+)
+from sas_engine.cli.policy import PolicyName, ReadOnlyFlag, report
+from sas_engine.errors import BadInput, NotFound
+
+commands = typer.Typer()
+
+_DryRun = Annotated[bool, typer.Option("--dry-run", help="List them, and change nothing.")]
+_SomeApps = Annotated[list[str] | None, typer.Argument(metavar="[APP]...", help="By default, all.")]
+_LISTED = 50
+
+
+@commands.command()
+def allow(
+    name: PolicyName,
+    apps: Annotated[
+        list[str], typer.Argument(metavar="APP...", help="A binary, a command, a .desktop file or a folder.")
+    ],
+    read_only: ReadOnlyFlag = None,
+) -> None:
+    """Approve apps, each resolved to the program that really runs."""
+    with progress_bars() as bar:
+        change = policies.allow(name, apps, read_only=read_only, on_progress=bar("Apps"))
+    _say_each("Allowed", change.apps)
+    report(change)
+
+
+@commands.command()
+def remove(name: PolicyName, apps: Annotated[list[str], typer.Argument(metavar="APP...")]) -> None:
+    """Withdraw the approval of apps, named as `show` lists them, or by path or digest."""
+    change = policies.remove_apps(name, apps)
+    _say_each("Removed", change.apps)
+    report(change)
+
+
+@commands.command("import")
+def import_(
+    name: PolicyName,
+    file: Annotated[
+        Path, typer.Argument(help="From md5sum, sha256sum, dpkg, certutil or PowerShell; - is stdin.")
+    ],
+    read_only: ReadOnlyFlag = None,
+    encoding: Annotated[str | None, typer.Option(help="The file's encoding, where it isn't clear.")] = None,
+) -> None:
+    """Approve every file in a checksum list."""
+    path = Path("/dev/stdin") if file == Path("-") else file
+    change = policies.import_checksums(name, path, read_only=read_only, encoding=encoding)
+    new = len(change.policy.apps) - len(change.before.apps)
+    updated = sum(change.before.app_named(app.name) not in (None, app) for app in change.apps)
+    known = len(change.apps) - new - updated
+    say(f"Imported {new:,} new, {updated:,} updated and {known:,} already approved.")
+    report(change)
+
+
+@commands.command()
+def refresh(
+    name: PolicyName,
+    apps: _SomeApps = None,
+    drop_old: Annotated[bool, typer.Option("--drop-old", help="Stop accepting earlier versions.")] = False,
+    dry_run: _DryRun = False,
+    yes: YesFlag = False,
+    json: JsonFlag = False,
+) -> None:
+    """List the apps that changed since approval, and re-approve them. At a terminal, it asks first."""
+    policy = policies.load_policy(name)
+    chosen = [policies.find_app(policy, app) for app in apps] if apps else policy.apps
+    with progress_bars() as bar:
+        statuses = policies.app_states(policy, bar("Apps"), only=chosen)
+    listed = [each for each in statuses if policies.needs_refresh(each) or each.state == AppState.MISSING]
+    rows = [
+        {
+            "name": each.app.name,
+            "state": each.state,
+            "path": each.app.path,
+            "sha256": each.found and each.found.sha256,
+        }
+        for each in listed
+    ]
+    if json:
+        print_json(rows)
+    elif rows:
+        print_table(["app", "state", "path", "SHA-256 now"], [list(row.values()) for row in rows])
+    else:
+        say("Every app is as it was approved.")
+    if dry_run:
+        return
+    if any(each.state == AppState.CHANGED for each in listed) and sys.stdin.isatty():
+        confirm("Approve the changed apps as they are now?", yes)
+    change = policies.refresh(name, statuses, keep_old=not drop_old)
+    if json:
+        for notice in change.notices:
+            warn(notice)
+    else:
+        _say_each("Refreshed", change.apps)
+        report(change)
+
+
+@commands.command()
+def learn(
+    name: PolicyName,
+    apps: _SomeApps = None,
+    refused: Annotated[
+        bool, typer.Option("--refused", help="Offer apps that were really refused too.")
+    ] = False,
+    read_only: ReadOnlyFlag = None,
+    dry_run: _DryRun = False,
+    yes: YesFlag = False,
+) -> None:
+    """Approve the programs that the log saw in learn mode. An interpreter must be named."""
+    found = activity.candidates(name, refused=refused)
+    if apps:
+        found = [each for app in apps for each in _named(found, app)]
+    if not found:
+        say("The log names no unapproved program. Set mode=learn, apply the policy, and use the app.")
+        return
+    print_table(
+        ["app", "events", "path", "SHA-256"],
+        [[each.app.name, each.count, each.app.path, each.app.sha256] for each in found],
+    )
+    chosen = [each for each in found if apps or not each.interpreter]
+    for each in found:
+        if each not in chosen:
+            warn(f"{each.app.name} is left out: it would approve every script. Name it to approve it.")
+    if chosen and not dry_run:
+        # Anything that touched the card is in the log, indexers and intruders included.
+        confirm(f"Approve {', '.join(each.app.name for each in chosen)}?", yes or bool(apps))
+        change = activity.allow_candidates(name, chosen, read_only=read_only)
+        _say_each("Allowed", change.apps)
+        report(change)
+        for warning in policies.setting_warnings(change.policy):
+            warn(warning)
+
+
+def _named(found: list[activity.Candidate], app: str) -> list[activity.Candidate]:
+    named = [each for each in found if app in (each.app.name, each.app.path, each.app.sha256)]
+    if not named:
+        raise NotFound(f"The log names no unapproved program {app}. List them with --dry-run.")
+    if len(named) > 1:
+        raise BadInput(f"The log names {len(named)} programs as {app}. Choose one by its SHA-256.")
+    return named
+
+
+def _say_each(verb: str, apps: Sequence[App]) -> None:
+    for app in apps[:_LISTED]:
+        where = f" ({app.path})" if app.path else ""
+        say(f"{verb} {app.name}{where}{', read-only' if app.read_only else ''}.")
+    if len(apps) > _LISTED:
+        say(f"{verb} {len(apps) - _LISTED:,} more.")
