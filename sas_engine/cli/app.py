@@ -2,7 +2,7 @@
 
 import typer
 
-from sas_engine.cli import log, policy, policy_apps
+from sas_engine.cli import inventory, keys, log, policy, policy_apps, provision, slots
 
 app = typer.Typer(
     help="Encrypted memory cards that open only to approved applications.",
@@ -20,3 +20,8 @@ def _root() -> None:
 policy.commands.add_typer(policy_apps.commands)
 app.add_typer(policy.commands, name="policy")
 app.add_typer(log.commands)
+app.add_typer(keys.commands, name="key")
+app.add_typer(provision.commands)
+app.command()(slots.info)
+app.add_typer(slots.commands, name="slot")
+app.add_typer(inventory.commands, name="cards")

@@ -1,0 +1,59 @@
+"""The cards that are plugged in, and whether a disk may be erased."""
+
+from pathlib import Path
+
+from sas_engine.device.discovery import Contents, Disk, DiskKind, describe, list_cards, watch_cards
+from sas_engine.device.signatures import Volume
+from sas_engine.device.udisks import check_udisks, unmount_through_udisks
+from sas_engine.device.usage import Use, UseKind
+from sas_engine.errors import BadInput, Busy, Denied, ReadOnly
+from sas_engine.store.layout import check_card_size
+
+__all__ = [
+    "Contents",
+    "Disk",
+    "DiskKind",
+    "Use",
+    "UseKind",
+    "Volume",
+    "check_erasable",
+    "check_udisks",
+    "describe",
+    "list_cards",
+    "unmount_volumes",
+    "watch_cards",
+]
+
+_OBSTACLES = {
+    UseKind.MOUNTED: "{device} is mounted at {where}. Unmount it first",
+    UseKind.SWAP: "{device} holds swap. If that is obsolete, turn it off and clear it with wipefs",
+    UseKind.LVM: "{device} holds LVM volumes. If they are obsolete, remove them with LVM's tools",
+    UseKind.RAID: "{device} holds part of a RAID. If that is obsolete, stop it and clear it with wipefs",
+    UseKind.MAPPING: "{device} is behind the open mapping {where}. Close or detach that first",
+}
+
+
+def check_erasable(disk: Disk, *, allow_fixed: bool = False) -> None:
+    """Raise the reason why `disk` can't be formatted. No confirmation overrides these."""
+    if any(use.runs_the_system and use.kind is UseKind.MOUNTED for use in disk.uses):
+        raise Busy(f"{disk.path} won't be erased: it is mounted as part of the system. See `sas devices`.")
+    if disk.uses:
+        use = disk.uses[0]
+        reason = _OBSTACLES[use.kind].format(device=use.device, where=use.where)
+        raise Busy(f"{disk.path} won't be erased: {reason}.")
+    if disk.kind is DiskKind.PARTITION:
+        raise BadInput(f"{disk.path} is a partition, and its table would stay readable. Name the whole card.")
+    if disk.kind is DiskKind.FIXED and not allow_fixed:
+        raise Denied(f"{disk.path} isn't a removable card. See `sas devices`, or insist with --fixed-disk.")
+    if disk.write_protected:
+        remedy = "Check its permissions" if disk.kind is DiskKind.IMAGE else "Slide its lock switch up"
+        raise ReadOnly(f"{disk.path} is write-protected. {remedy}.")
+    check_card_size(str(disk.path), disk.size)
+
+
+def unmount_volumes(disk: Disk) -> None:
+    """Unmount what the desktop mounted from a new card, so that it can be formatted."""
+    if any(use.runs_the_system for use in disk.uses):
+        raise Denied(f"The system runs from {disk.path}. Choose a card.")
+    for device in dict.fromkeys(use.device for use in disk.uses if use.kind is UseKind.MOUNTED):
+        unmount_through_udisks(Path(device))

@@ -1,0 +1,109 @@
+"""The fleet's inventory: who holds which card, and in what state."""
+
+import dataclasses
+from pathlib import Path
+
+from sas_engine.errors import BadInput, NotFound, from_os_error
+from sas_engine.fleet import audit
+from sas_engine.fleet.inventory import CardRecord, RosterResult, State, clean_text, open_inventory
+from sas_engine.fleet.roster import inventory_csv, read_roster
+from sas_engine.home import replace_file
+
+__all__ = [
+    "CardRecord",
+    "RosterResult",
+    "State",
+    "export_inventory",
+    "find_card",
+    "import_roster",
+    "list_inventory",
+    "lost_card_ids",
+    "note_policy",
+    "remove_card",
+    "set_holder",
+    "set_state",
+]
+
+
+def list_inventory(*, state: State | None = None, search: str = "") -> list[CardRecord]:
+    """In the order of entry. `search` looks for each word in ids, labels, holders, keys and policies."""
+    with open_inventory() as inventory:
+        return inventory.cards(state=state, search=search)
+
+
+def find_card(reference: str) -> CardRecord:
+    """By id, by label, or by the first few characters of an id."""
+    with open_inventory() as inventory:
+        return inventory.find(reference)
+
+
+def lost_card_ids() -> list[str]:
+    return [card.id for card in list_inventory(state=State.LOST) if card.id]
+
+
+def import_roster(path: Path, *, encoding: str | None = None) -> RosterResult:
+    """Plan a card for each new label, all or nothing. Importing the same roster again changes nothing."""
+    entries = read_roster(path, encoding=encoding)
+    with open_inventory(writable=True) as inventory:
+        result = inventory.plan(entries)
+    detail = f"Imported roster {path.absolute()}: {result.planned} planned, {result.updated} updated."
+    audit.record(audit.Event(audit.Kind.ADMIN, detail))
+    return result
+
+
+def export_inventory(path: Path) -> int:
+    """Write CSV, replacing the file if it is there, and return the number of cards."""
+    cards = list_inventory()
+    if not path.parent.is_dir():
+        raise NotFound(f"There is no folder {path.parent}. Check the path.")
+    try:
+        if path.exists() and not path.is_file():
+            path.write_bytes(inventory_csv(cards))
+        else:
+            replace_file(path.resolve(), inventory_csv(cards), 0o666)
+    except OSError as error:
+        raise from_os_error(error, "write") from None
+    return len(cards)
+
+
+def set_state(reference: str, state: State) -> CardRecord:
+    """Mark a formatted card as lost, retired, or issued again."""
+    with open_inventory(writable=True) as inventory:
+        card = inventory.find(reference)
+        if card.id is None or state is State.PLANNED:
+            raise BadInput(
+                f"Only a format turns a planned card into another. Format or remove '{card.label}'."
+            )
+        card = dataclasses.replace(card, state=state)
+        inventory.save(card)
+    _log(f"Marked the card as {state}.", card)
+    return card
+
+
+def set_holder(reference: str, holder: str) -> CardRecord:
+    with open_inventory(writable=True) as inventory:
+        card = dataclasses.replace(inventory.find(reference), holder=clean_text(holder, "holder"))
+        inventory.save(card)
+    _log(f"Gave the card to {card.holder or 'nobody'}.", card)
+    return card
+
+
+def remove_card(reference: str) -> CardRecord:
+    """Drop a planned or retired card. Kiosks and key deletion depend on the rows of the others."""
+    with open_inventory(writable=True) as inventory:
+        card = inventory.find(reference)
+        if card.state not in (State.PLANNED, State.RETIRED):
+            raise BadInput(f"Card '{card.label}' is {card.state}. Retire it first, with `sas cards retire`.")
+        inventory.remove(card)
+    _log(f"Removed the {card.state} card from the inventory.", card)
+    return card
+
+
+def note_policy(card_id: str, name: str | None, revision: int | None) -> None:
+    """Record the policy that a card now carries. A card that was formatted elsewhere is passed over."""
+    with open_inventory(writable=True) as inventory:
+        inventory.set_policy(card_id, name, revision)
+
+
+def _log(detail: str, card: CardRecord) -> None:
+    audit.record(audit.Event(audit.Kind.ADMIN, detail, card=card.id or "", label=card.label))

@@ -1,0 +1,147 @@
+"""Named keys: making, listing, moving and deleting them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from sas_engine.errors import AlreadyExists, Busy, NotFound, Unavailable
+from sas_engine.fleet import audit
+from sas_engine.fleet.inventory import CardRecord, State, open_inventory
+from sas_engine.keys.base import NO_SECRETS, Ask, Destination, Key, Question, SecretKind, Secrets, Store
+from sas_engine.keys.catalog import KeyCatalog, KeyRecord
+from sas_engine.keys.file import InFile, read_key_file, write_key_file
+from sas_engine.keys.os_keyring import InKeyring, check_keyring
+from sas_engine.keys.pkcs11_access import TokenInfo, list_tokens
+from sas_engine.keys.token import OnToken
+
+__all__ = [
+    "Ask",
+    "Destination",
+    "InFile",
+    "InKeyring",
+    "KeyInUse",
+    "KeyInfo",
+    "KeyPlace",
+    "OnToken",
+    "Question",
+    "SecretKind",
+    "Secrets",
+    "Store",
+    "TokenInfo",
+    "add_copy",
+    "check_keyring",
+    "create_key",
+    "delete_key",
+    "export_key",
+    "import_key",
+    "key_info",
+    "list_keys",
+    "list_tokens",
+    "name_cards",
+]
+
+_CARDS_NAMED = 10
+
+
+@dataclass(frozen=True, slots=True)
+class KeyPlace:
+    store: Store
+    location: str
+    guarded: bool
+    """Behind a PIN or a passphrase."""
+
+
+@dataclass(frozen=True, slots=True)
+class KeyInfo:
+    name: str
+    fingerprint: str
+    created: datetime
+    store: Store
+    """That of the first place."""
+    places: tuple[KeyPlace, ...]
+    cards: tuple[CardRecord, ...]
+    """The issued and lost cards of the inventory that it opens."""
+
+
+class KeyInUse(Busy):
+    """Issued cards depend on a key that was to be deleted."""
+
+
+def list_keys() -> list[KeyInfo]:
+    """Reads no secret, so it never waits for a keyring or a token."""
+    return [key_info(name) for name in KeyCatalog().names()]
+
+
+def key_info(name: str) -> KeyInfo:
+    catalog = KeyCatalog()
+    record = catalog.record(name)
+    with open_inventory() as inventory:
+        return _info(record, catalog, inventory.opened_by(record.fingerprint))
+
+
+def create_key(name: str, destination: Destination) -> KeyInfo:
+    catalog = KeyCatalog()
+    record = catalog.create(name, destination)
+    _log(f"Created key {record.name} ({record.fingerprint}) in the {record.copies[0].store} store.")
+    return _info(record, catalog, ())
+
+
+def add_copy(name: str, destination: Destination, secrets: Secrets = NO_SECRETS) -> KeyInfo:
+    """Keep a key in one more place, such as on a spare token."""
+    catalog = KeyCatalog()
+    record = catalog.keep(catalog.load(name, secrets), destination)
+    _log(f"Copied key {record.name} to {record.copies[-1].location(record.name, catalog.folder)}.")
+    return key_info(record.name)
+
+
+def export_key(name: str, path: Path, passphrase: str, secrets: Secrets = NO_SECRETS) -> None:
+    """Write the key to a new file under `passphrase`. `secrets` open the key where it is kept now."""
+    if path.exists():
+        raise AlreadyExists(f"{path} exists. Choose another name.")
+    key = KeyCatalog().load(name, secrets)
+    write_key_file(path, key, passphrase)
+    _log(f"Exported key {key.name} to {path.absolute()}.")
+
+
+def import_key(path: Path, destination: Destination, secrets: Secrets, *, name: str | None = None) -> KeyInfo:
+    """Take in an export or a key file. If the key is here already, this adds or restores a copy."""
+    key = read_key_file(path, secrets)
+    record = KeyCatalog().keep(Key(key.name if name is None else name, key.secret), destination)
+    _log(f"Imported key {record.name} ({record.fingerprint}) into the {record.copies[-1].store} store.")
+    return key_info(record.name)
+
+
+def delete_key(name: str, *, confirmed: Sequence[CardRecord] = (), record_only: bool = False) -> None:
+    """`confirmed` must hold each issued card that the key opens, as shown to the user from `key_info`.
+
+    `record_only` forgets a key whose keyring or drive is gone for good.
+    """
+    info = key_info(name)
+    seen = {card.id for card in confirmed}
+    if unseen := [card for card in info.cards if card.state is State.ISSUED and card.id not in seen]:
+        raise KeyInUse(f"Key '{info.name}' opens {name_cards(unseen)}. Confirm that before deleting it.")
+    try:
+        KeyCatalog().delete(name, record_only=record_only)
+    except (Unavailable, NotFound) as error:
+        raise type(error)(f"{error} If that copy is gone for good, add --forget.") from None
+    _log(f"Deleted key {info.name} ({info.fingerprint}), which opened {len(info.cards)} cards.")
+
+
+def name_cards(cards: Sequence[CardRecord]) -> str:
+    """For a sentence: "2 cards: 'Sales 1' (5f0c2a9e), 'Sales 2' (77b1d4c0)"."""
+    names = ", ".join(f"'{card.label}' ({(card.id or '')[:8]})" for card in cards[:_CARDS_NAMED])
+    rest = f" and {len(cards) - _CARDS_NAMED:,} more" if len(cards) > _CARDS_NAMED else ""
+    return f"{len(cards):,} card{'s' * (len(cards) != 1)}: {names}{rest}"
+
+
+def _info(record: KeyRecord, catalog: KeyCatalog, cards: Sequence[CardRecord]) -> KeyInfo:
+    places = tuple(
+        KeyPlace(copy.store, copy.location(record.name, catalog.folder), copy.guarded)
+        for copy in record.copies
+    )
+    return KeyInfo(record.name, record.fingerprint, record.created, places[0].store, places, tuple(cards))
+
+
+def _log(detail: str) -> None:
+    audit.record(audit.Event(audit.Kind.ADMIN, detail))

@@ -1,0 +1,117 @@
+"""A card's slots: each holds its master key for one named key, passphrase or recovery code."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sas_engine.api.cards import STORED_KEYS, Unlocking, card_info, key_credential, open_card
+from sas_engine.errors import ReadOnly, SasError
+from sas_engine.fleet import audit
+from sas_engine.fleet.inventory import Inventory, KeySlot, clean_text, open_inventory
+from sas_engine.fs.card import Card
+from sas_engine.keys.base import Secrets
+from sas_engine.keys.catalog import KeyCatalog
+from sas_engine.keys.passphrase import encode_passphrase
+from sas_engine.keys.recovery import new_recovery_secret, spell_recovery_code
+from sas_engine.store.header import Credential, Slot, SlotKind
+
+__all__ = [
+    "REMOVAL_WARNING",
+    "Slot",
+    "SlotChange",
+    "SlotKind",
+    "add_key_slot",
+    "add_passphrase_slot",
+    "add_recovery_slot",
+    "list_slots",
+    "remove_slot",
+]
+
+REMOVAL_WARNING = (
+    "Removing a slot doesn't defeat someone who has already seen the card's key or kept a copy of the card. "
+    "To shut them out, export the files and format the card again."
+)
+
+
+@dataclass(frozen=True, slots=True)
+class SlotChange:
+    slot: Slot
+    recovery_code: str | None = field(default=None, repr=False)
+    """Set for a new recovery slot, and kept nowhere else."""
+    notices: tuple[str, ...] = ()
+
+
+def list_slots(path: Path, unlocking: Unlocking = STORED_KEYS) -> tuple[Slot, ...]:
+    return card_info(path, unlocking).slots
+
+
+def add_key_slot(
+    path: Path, key: str, unlocking: Unlocking = STORED_KEYS, *, secrets: Secrets | None = None
+) -> SlotChange:
+    """`secrets` open the new key where it is kept. By default they are asked for."""
+    loaded = KeyCatalog().load(key, secrets or Secrets(ask=unlocking.ask))
+    card, slot = _add(path, unlocking, key_credential(loaded))
+    entry = KeySlot(slot.number, loaded.name, loaded.fingerprint)
+    return SlotChange(slot, notices=_note(lambda inventory: inventory.add_key_slots(card.id, [entry])))
+
+
+def add_passphrase_slot(
+    path: Path, passphrase: str, unlocking: Unlocking = STORED_KEYS, *, name: str = ""
+) -> SlotChange:
+    credential = Credential(SlotKind.PASSPHRASE, encode_passphrase(passphrase), clean_text(name, "name"))
+    return SlotChange(_add(path, unlocking, credential)[1])
+
+
+def add_recovery_slot(path: Path, unlocking: Unlocking = STORED_KEYS, *, name: str = "") -> SlotChange:
+    """Earlier recovery codes keep working until their slots are removed."""
+    credential = Credential(SlotKind.RECOVERY, new_recovery_secret(), clean_text(name, "name"))
+    return SlotChange(_add(path, unlocking, credential)[1], spell_recovery_code(credential.secret))
+
+
+def remove_slot(
+    path: Path,
+    number: int,
+    unlocking: Unlocking = STORED_KEYS,
+    *,
+    confirm: Callable[[Slot], None] | None = None,
+) -> SlotChange:
+    """Show the user `REMOVAL_WARNING`. The last slot is refused. `confirm` declines with `Cancelled`."""
+    with _writable(path, unlocking) as card:
+        slots = {slot.number: slot for slot in card.slots}
+        if confirm and number in slots and len(slots) > 1:
+            confirm(slots[number])
+        card.remove_slot(number)
+    _log("Removed", slots[number], card)
+    return SlotChange(
+        slots[number], notices=_note(lambda inventory: inventory.remove_key_slot(card.id, number))
+    )
+
+
+def _add(path: Path, unlocking: Unlocking, credential: Credential) -> tuple[Card, Slot]:
+    with _writable(path, unlocking) as card:
+        slot = card.add_slot(credential)
+    _log("Added", slot, card)
+    return card, slot
+
+
+@contextmanager
+def _writable(path: Path, unlocking: Unlocking) -> Iterator[Card]:
+    with open_card(path, unlocking, writable=True) as card:
+        if card.read_only:
+            raise ReadOnly(f"{path} is write-protected. Slide its lock switch up to change its slots.")
+        yield card
+
+
+def _note(change: Callable[[Inventory], None]) -> tuple[str, ...]:
+    try:
+        with open_inventory(writable=True) as inventory:
+            change(inventory)
+    except SasError as error:
+        return (f"The card is changed, but its entry in the inventory isn't. {error}",)
+    return ()
+
+
+def _log(verb: str, slot: Slot, card: Card) -> None:
+    detail = f"{verb} slot {slot.number} ({f'{slot.kind} {slot.name}'.strip()})."
+    audit.record(audit.Event(audit.Kind.ADMIN, detail, card=card.id, label=card.label))

@@ -1,0 +1,103 @@
+"""`sas cards`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sas_engine.api import inventory
+from sas_engine.api.inventory import CardRecord, State
+from sas_engine.cli.output import JsonFlag, print_json, print_table, say
+
+commands = typer.Typer(help="Keep the inventory of cards and their holders.", no_args_is_help=True)
+
+File = Annotated[Path, typer.Argument(metavar="FILE", readable=False)]
+Reference = Annotated[str, typer.Argument(metavar="ID", help="The card's id, the start of it, or its label.")]
+
+
+@commands.command("import")
+def import_roster(
+    file: File,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Default: detect it.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Plan cards from a CSV roster with the columns label and holder."""
+    result = inventory.import_roster(file, encoding=encoding)
+    if as_json:
+        print_json(result)
+    else:
+        say(f"Planned: {result.planned:,}. New holder: {result.updated:,}. Unchanged: {result.unchanged:,}.")
+
+
+@commands.command("list")
+def list_cards(
+    state: Annotated[
+        State | None, typer.Option(case_sensitive=False, help="Only cards in this state.")
+    ] = None,
+    search: Annotated[str, typer.Option(metavar="TEXT", help="Only cards that have all these words.")] = "",
+    as_json: JsonFlag = False,
+) -> None:
+    """List the planned and formatted cards."""
+    cards = inventory.list_inventory(state=state, search=search)
+    if as_json:
+        print_json(cards)
+    elif cards:
+        print_table(["id", "label", "holder", "state", "keys", "policy", "formatted"], map(_row, cards))
+    elif state or search:
+        say("No card matches.")
+    else:
+        say("The inventory is empty. Format a card, or plan some with `sas cards import FILE`.")
+
+
+@commands.command()
+def export(file: File) -> None:
+    """Write the inventory as CSV for a spreadsheet."""
+    count = inventory.export_inventory(file)
+    if file != Path("/dev/stdout"):
+        say(f"Wrote {count:,} card{'s' * (count != 1)} to {file}.")
+
+
+@commands.command()
+def revoke(card: Reference) -> None:
+    """Mark a card as lost."""
+    _report(inventory.set_state(card, State.LOST))
+    say("A kiosk refuses it once it has a new bundle: see `sas kiosk bundle`.")
+
+
+@commands.command()
+def reinstate(card: Reference) -> None:
+    """Mark a lost or retired card as issued again."""
+    _report(inventory.set_state(card, State.ISSUED))
+
+
+@commands.command()
+def retire(card: Reference) -> None:
+    """Mark a card as erased or destroyed."""
+    _report(inventory.set_state(card, State.RETIRED))
+
+
+@commands.command()
+def assign(card: Reference, holder: Annotated[str, typer.Argument(metavar="HOLDER")]) -> None:
+    """Give a card to another holder."""
+    record = inventory.set_holder(card, holder)
+    say(f"Card {_title(record)} is now with {record.holder or 'nobody'}.")
+
+
+@commands.command()
+def remove(card: Reference) -> None:
+    """Drop a planned or retired card from the inventory."""
+    say(f"Removed card {_title(inventory.remove_card(card))}.")
+
+
+def _report(card: CardRecord) -> None:
+    say(f"Card {_title(card)} is now marked {card.state}.")
+
+
+def _title(card: CardRecord) -> str:
+    return " ".join(filter(None, (card.id, card.label and f"'{card.label}'")))
+
+
+def _row(card: CardRecord) -> list[object]:
+    policy = f"{card.policy} r{card.policy_revision}" if card.policy else card.id and "any app"
+    formatted = card.formatted and card.formatted.astimezone().date()
+    return [card.id, card.label, card.holder, card.state, ", ".join(card.keys), policy, formatted]

@@ -1,0 +1,202 @@
+"""`sas key`."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sas_engine.api import keys
+from sas_engine.api.inventory import State
+from sas_engine.api.keys import Destination, InFile, InKeyring, KeyInfo, KeyPlace, OnToken, Secrets, Store
+from sas_engine.cli.output import JsonFlag, YesFlag, confirm, print_json, print_table, say
+from sas_engine.cli.unlocking import PassphraseFile, PinFile, new_passphrase, secret_file, secrets_from
+from sas_engine.errors import BadInput
+
+commands = typer.Typer(help="Make and manage the named keys that open cards.", no_args_is_help=True)
+
+Name = Annotated[str, typer.Argument(metavar="NAME", help="The key's name.")]
+KeyFile = Annotated[Path, typer.Argument(metavar="FILE", readable=False)]
+StoreOption = Annotated[Store, typer.Option("--store", case_sensitive=False, help="Where to keep the key.")]
+PathOption = Annotated[
+    Path | None,
+    typer.Option("--path", metavar="FILE", readable=False, help="The key file, such as one on a USB stick."),
+]
+ProtectFlag = Annotated[bool, typer.Option("--protect", help="Put the key file under a passphrase.")]
+TokenOption = Annotated[
+    str | None, typer.Option("--token", metavar="LABEL", help="The token's label or serial number.")
+]
+KeyPairOption = Annotated[
+    str | None, typer.Option("--key-pair", metavar="ID", help="The label or id of a key pair on the token.")
+]
+ModuleOption = Annotated[str | None, typer.Option("--module", metavar="FILE", help="The PKCS#11 module.")]
+
+
+@commands.command()
+def create(
+    name: Name,
+    store: StoreOption = Store.KEYRING,
+    path: PathOption = None,
+    protect: ProtectFlag = False,
+    passphrase_file: PassphraseFile = None,
+    token: TokenOption = None,
+    key_pair: KeyPairOption = None,
+    module: ModuleOption = None,
+    pin_file: PinFile = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Make a random key."""
+    _check_options(store, [path, protect, passphrase_file], [token, key_pair, module, pin_file])
+    passphrase = new_passphrase(passphrase_file) if protect or passphrase_file else None
+    on_token = OnToken(secrets_from(pin_file=pin_file), token, key_pair, module)
+    key = keys.create_key(name, _destination(store, InFile(path, passphrase), on_token))
+    _report("Created", key, as_json)
+    if not as_json:
+        say("Keep a backup away from this machine: see `sas key export`.")
+
+
+@commands.command("list")
+def list_keys(as_json: JsonFlag = False) -> None:
+    """List the keys, where each is kept, and how many cards it opens."""
+    found = keys.list_keys()
+    if as_json:
+        print_json(found)
+    elif not found:
+        say("There are no keys. Make one with `sas key create NAME`.")
+    else:
+        print_table(
+            ["name", "fingerprint", "created", "cards", "kept"],
+            (
+                [key.name, key.fingerprint, key.created.astimezone().date(), len(key.cards), _kept(key)]
+                for key in found
+            ),
+        )
+
+
+@commands.command()
+def export(
+    name: Name,
+    file: KeyFile,
+    passphrase_file: PassphraseFile = None,
+    key_passphrase_file: Annotated[
+        Path | None, secret_file("--key-passphrase-file", "The key's own passphrase, if it is another.")
+    ] = None,
+    pin_file: PinFile = None,
+) -> None:
+    """Write a key to a new file, under a passphrase."""
+    name = keys.key_info(name).name
+    secrets = secrets_from(key_passphrase_file, pin_file)
+    passphrase = new_passphrase(passphrase_file)
+    if passphrase_file and not key_passphrase_file:
+        secrets = dataclasses.replace(secrets, passphrase=passphrase)
+    keys.export_key(name, file, passphrase, secrets)
+    say(f"Exported key '{name}' to {file}. Keep the file and its passphrase apart.")
+
+
+@commands.command("import")
+def import_key(
+    file: KeyFile,
+    name: Annotated[str | None, typer.Option(metavar="TEXT", help="Give the key another name here.")] = None,
+    store: StoreOption = Store.KEYRING,
+    path: PathOption = None,
+    protect: ProtectFlag = False,
+    passphrase_file: PassphraseFile = None,
+    token: TokenOption = None,
+    key_pair: KeyPairOption = None,
+    module: ModuleOption = None,
+    pin_file: PinFile = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Take in an exported key or a key file, or restore a key that went missing."""
+    _check_options(store, [path, protect], [token, key_pair, module, pin_file])
+    if path and not protect and path.resolve() == file.resolve():
+        raise BadInput(f"That would take the passphrase off {file}. Add --protect to use it where it is.")
+    secrets = secrets_from(passphrase_file, pin_file)
+    passphrase = (secrets.passphrase or new_passphrase(None)) if protect else None
+    destination = _destination(store, InFile(path, passphrase), OnToken(secrets, token, key_pair, module))
+    _report("Imported", keys.import_key(file, destination, secrets, name=name), as_json)
+
+
+@commands.command()
+def spare(
+    name: Name,
+    token: Annotated[str, typer.Option(metavar="LABEL", help="The spare token's label or serial number.")],
+    key_pair: KeyPairOption = None,
+    module: ModuleOption = None,
+    spare_pin_file: Annotated[Path | None, secret_file("--spare-pin-file", "The spare token's PIN.")] = None,
+    pin_file: PinFile = None,
+    passphrase_file: PassphraseFile = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Put a key on one more token."""
+    destination = OnToken(secrets_from(pin_file=spare_pin_file), token, key_pair, module)
+    if destination.secrets == Secrets():
+        raise BadInput("The spare token needs its PIN. Give it with --spare-pin-file.")
+    _report("Copied", keys.add_copy(name, destination, secrets_from(passphrase_file, pin_file)), as_json)
+
+
+@commands.command()
+def tokens(module: ModuleOption = None, as_json: JsonFlag = False) -> None:
+    """List the tokens that are plugged in."""
+    found = keys.list_tokens(module)
+    if as_json:
+        print_json(found)
+    elif not found:
+        say("No token is plugged in. Plug one in, or name its PKCS#11 module with --module.")
+    else:
+        print_table(["label", "serial", "model", "module"], map(dataclasses.astuple, found))
+
+
+@commands.command()
+def delete(
+    name: Name,
+    forget: Annotated[
+        bool,
+        typer.Option("--forget", help="Leave the keyring and files elsewhere alone; only drop the name."),
+    ] = False,
+    yes: YesFlag = False,
+) -> None:
+    """Delete a key from everywhere it is kept. If issued cards depend on it, name them and ask."""
+    key = keys.key_info(name)
+    issued = [card for card in key.cards if card.state is State.ISSUED]
+    if issued:
+        print_table(["id", "label", "holder"], ([card.id, card.label, card.holder] for card in issued))
+        question = (
+            f"Key '{key.name}' opens {keys.name_cards(issued)}. "
+            "Without it they open only by their other slots, such as the recovery code. Delete it?"
+        )
+    else:
+        question = f"Key '{key.name}' opens no issued card of this inventory. Delete it for good?"
+    confirm(question, yes)
+    keys.delete_key(name, confirmed=issued, record_only=forget)
+    say(f"Deleted key '{key.name}'.")
+
+
+def _check_options(store: Store, for_files: list[object], for_tokens: list[object]) -> None:
+    """An option that was silently ignored would leave a key less protected than its owner believes."""
+    if any(for_files) and store is not Store.FILE:
+        raise BadInput("A path or a passphrase is for a key in a file. Add --store file.")
+    if any(for_tokens) and store is not Store.TOKEN:
+        raise BadInput("A token, key pair, module or PIN is for a key on a token. Add --store token.")
+
+
+def _destination(store: Store, in_file: InFile, on_token: OnToken) -> Destination:
+    return in_file if store is Store.FILE else on_token if store is Store.TOKEN else InKeyring()
+
+
+def _report(verb: str, key: KeyInfo, as_json: bool) -> None:
+    if as_json:
+        print_json(key)
+    else:
+        say(f"{verb} key '{key.name}' ({key.fingerprint}). It is kept in {_kept(key)}.")
+
+
+def _kept(key: KeyInfo) -> str:
+    return "; ".join(map(_place, key.places))
+
+
+def _place(place: KeyPlace) -> str:
+    if place.store is Store.KEYRING:
+        return "the keyring"
+    protected = place.store is Store.FILE and place.guarded
+    return f"{place.store} {place.location}{', under a passphrase' * protected}"

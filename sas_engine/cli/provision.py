@@ -1,0 +1,193 @@
+"""`sas devices` and `sas format`."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sas_engine.api import devices as disks
+from sas_engine.api import provision
+from sas_engine.api.provision import FormatResult, Recipe, Target
+from sas_engine.cli.output import (
+    JsonFlag,
+    YesFlag,
+    confirm,
+    print_json,
+    print_table,
+    progress_bars,
+    say,
+    warn,
+)
+from sas_engine.cli.sizes import parse_size, spell_size
+from sas_engine.cli.unlocking import PassphraseFile, PinFile, secrets_from
+from sas_engine.crypto.suites import DEFAULT_SUITE, SUITES
+from sas_engine.errors import BadInput, SasError
+
+commands = typer.Typer()
+
+
+@commands.command()
+def devices(
+    loops: Annotated[bool, typer.Option("--loops", help="List loop devices too.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """List the cards that are plugged in. System disks are never listed."""
+    found = disks.list_cards(loops=loops)
+    if as_json:
+        print_json(found)
+    elif not found:
+        say("No card is plugged in. Insert one in a USB or built-in reader.")
+    else:
+        print_table(
+            ["device", "model", "size", "lock", "contents", "in use"],
+            (
+                [
+                    disk.path,
+                    disk.model,
+                    spell_size(disk.size),
+                    "on" if disk.write_protected else "off",
+                    disk.holds,
+                    ", ".join(f"{use.kind} {use.where}".strip() for use in disk.uses),
+                ]
+                for disk in found
+            ),
+        )
+
+
+@commands.command("format")
+def format_cards(
+    cards: Annotated[
+        list[Path], typer.Argument(metavar="CARD...", help="Block devices or images.", readable=False)
+    ],
+    key: Annotated[
+        list[str], typer.Option(metavar="NAME", help="A key that opens the cards. May be repeated.")
+    ],
+    policy: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The policy that the cards carry.")
+    ] = None,
+    any_app: Annotated[bool, typer.Option("--any-app", help="Let any app use the cards.")] = False,
+    size: Annotated[
+        str | None, typer.Option("--size", metavar="SIZE", help="Create images, such as 256M.")
+    ] = None,
+    label: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Default: the next planned card's.")
+    ] = None,
+    holder: Annotated[str | None, typer.Option(metavar="TEXT", help="Default: the planned card's.")] = None,
+    cipher: Annotated[str, typer.Option(metavar="ID", help=f"One of {', '.join(SUITES)}.")] = DEFAULT_SUITE,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Skip filling and verifying. Old data stays readable.")
+    ] = False,
+    source: Annotated[
+        Path | None, typer.Option("--from", metavar="FOLDER", help="Pre-load this folder.", readable=False)
+    ] = None,
+    fixed_disk: Annotated[
+        bool, typer.Option("--fixed-disk", help="Allow a disk that isn't removable.")
+    ] = False,
+    passphrase_file: PassphraseFile = None,
+    pin_file: PinFile = None,
+    yes: YesFlag = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Erase cards and make SAS cards of them, each with its own recovery code."""
+    if any_app == (policy is not None):
+        raise BadInput("Say which apps may use the card: give either --policy NAME or --any-app.")
+    byte_size = None if size is None else parse_size(size)
+    chosen = [_choose(path, byte_size, fixed_disk) for path in cards]
+    targets = [each for each in chosen if isinstance(each, Target)]
+    done: list[FormatResult] = []
+    if targets:
+        secrets = secrets_from(passphrase_file, pin_file)
+        recipe = provision.prepare_recipe(
+            key, policy, cipher=cipher, quick=quick, source=source, secrets=secrets
+        )
+        targets = provision.label_targets(targets, label=label, holder=holder)
+        _confirm_erasing(targets, yes)
+        done = _run(targets, recipe)
+    finished = iter(done)
+    results = [next(finished) if isinstance(each, Target) else each for each in chosen]
+    _report(results, as_json)
+    if failure := next((result.error for result in results if result.error), None):
+        raise SystemExit(failure.exit_code)
+
+
+def _choose(path: Path, size: int | None, fixed_disk: bool) -> Target | FormatResult:
+    try:
+        return provision.choose_target(path, size=size, allow_fixed=fixed_disk)
+    except SasError as error:
+        return FormatResult(Target(path, 0, None), error=error)
+
+
+def _confirm_erasing(targets: list[Target], yes: bool) -> None:
+    named = [
+        f"{disk.path} ({disk.model or 'disk'}, {spell_size(disk.size)}, {disk.holds})"
+        + (f" to become '{target.label}'" if target.label else "")
+        for target in targets
+        if (disk := target.disk)
+    ]
+    if len(named) > 1 and not yes:
+        for line in named:
+            warn(line)
+    if named:
+        confirm(f"Erase everything on {named[0] if len(named) == 1 else f'these {len(named)} cards'}?", yes)
+
+
+def _run(targets: list[Target], recipe: Recipe) -> list[FormatResult]:
+    with _cancel_on_signals() as cancel, progress_bars() as add_bar:
+        return provision.format_batch(
+            targets, recipe, watch=lambda target: add_bar(str(target.path)), cancel=cancel
+        )
+
+
+@contextmanager
+def _cancel_on_signals() -> Iterator[threading.Event]:
+    """Ctrl-C mustn't unwind the batch: the cards that are finished still need their codes printed."""
+    cancel = threading.Event()
+    numbers = [
+        number
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+        if signal.getsignal(number) is not signal.SIG_IGN
+    ]
+    before = [signal.signal(number, lambda *_: cancel.set()) for number in numbers]
+    try:
+        yield cancel
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, handler)
+
+
+def _report(results: list[FormatResult], as_json: bool) -> None:
+    made = [result for result in results if result.id]
+    if as_json:
+        print_json(list(map(_as_json, results)))
+    elif made:
+        print_table(
+            ["card", "id", "label", "holder", "recovery code"],
+            (
+                [each.target.path, each.id, each.target.label, each.target.holder, each.recovery_code]
+                for each in made
+            ),
+        )
+        say("A recovery code opens its card without the key. It is shown only now: keep it somewhere safe.")
+    for result in results:
+        for line in (*result.notices, *([_naming_card(result)] if result.error else [])):
+            warn(line)
+
+
+def _naming_card(result: FormatResult) -> str:
+    path, message = str(result.target.path), str(result.error)
+    return message if path in message else f"{path}: {message}"
+
+
+def _as_json(result: FormatResult) -> dict[str, object]:
+    return {
+        "card": result.target.path,
+        "id": result.id,
+        "label": result.target.label,
+        "holder": result.target.holder,
+        "recovery_code": result.recovery_code,
+        "error": str(result.error) if result.error else None,
+    }

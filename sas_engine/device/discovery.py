@@ -1,0 +1,244 @@
+"""Finding memory cards among the machine's disks, and describing a disk before it is erased."""
+
+import dataclasses
+import os
+import stat
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import Any
+
+from sas_engine.device import usage
+from sas_engine.device.signatures import Volume, find_volumes, looks_blank
+from sas_engine.device.usage import Use, UseKind, attribute
+from sas_engine.errors import BadInput, NotFound, from_os_error
+
+POLL_SECONDS = 0.5
+_SECTOR = 512
+
+
+class DiskKind(StrEnum):
+    USB = "usb"
+    SD = "sd"
+    LOOP = "loop"
+    IMAGE = "image"
+    PARTITION = "partition"
+    FIXED = "fixed"
+    """Any other disk. USB hard disks are among these: they hold backups, not cards."""
+
+
+class Contents(StrEnum):
+    BLANK = "blank"
+    VOLUMES = "volumes"
+    UNRECOGNISED = "unrecognised"
+    """Neither blank nor any known format, which is how a SAS card looks."""
+    UNREAD = "unread"
+    """This user may not read the disk, and udev knows of nothing on it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Disk:
+    path: Path
+    kind: DiskKind
+    model: str
+    serial: str
+    size: int
+    write_protected: bool
+    identity: str
+    """Changes when the card is swapped or put back, even in the same reader and under the same name."""
+    uses: tuple[Use, ...] = ()
+    """Any of these forbids a format."""
+    contents: Contents = Contents.UNREAD
+    volumes: tuple[Volume, ...] = ()
+
+    @property
+    def holds(self) -> str:
+        """The contents, in words."""
+        names = (
+            f"{volume.type} '{volume.label}'" if volume.label else volume.type for volume in self.volumes
+        )
+        return {
+            Contents.BLANK: "blank",
+            Contents.VOLUMES: ", ".join(names),
+            Contents.UNRECOGNISED: "unrecognised data, perhaps a SAS card",
+            Contents.UNREAD: "no known filesystem, perhaps a SAS card",
+        }[self.contents]
+
+
+def list_cards(*, loops: bool = False) -> list[Disk]:
+    """The cards in USB and built-in readers, except any that the system runs from."""
+    return [_with_contents_if_readable(disk, entry) for disk, entry in _cards(loops)]
+
+
+def watch_cards(stop: threading.Event, *, loops: bool = False) -> Iterator[list[Disk]]:
+    """Yield the list now and after each change, until `stop` is set.
+
+    Polling sysfs touches no card, and sees what udev doesn't announce: mounts, and everything where
+    udev isn't running. udev's events add changes of contents.
+    """
+    announced = _udev_events()
+    outline, listed = None, None
+    while not stop.is_set():
+        if announced() | (outline != (outline := [disk for disk, _ in _cards(loops)])):
+            cards = list_cards(loops=loops)
+            if cards != listed:
+                listed = cards
+                yield cards
+        stop.wait(POLL_SECONDS)
+
+
+def describe(path: Path) -> Disk:
+    """Any block device or image file, without claiming it."""
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise from_os_error(error, "open") from None
+    return _with_contents_if_readable(*_outline_of(path, status))
+
+
+def describe_open(path: Path, fd: int) -> Disk:
+    """What `fd` really is, whatever `path` has come to mean."""
+    return _with_contents(_outline_of(path, os.fstat(fd))[0], fd)
+
+
+def _cards(loops: bool) -> Iterator[tuple[Disk, Path]]:
+    wanted = {DiskKind.USB, DiskKind.SD, *([DiskKind.LOOP] if loops else [])}
+    for link in sorted(usage.SYSFS.glob("block/*"), key=lambda link: (len(link.name), link.name)):
+        entry = link.resolve()
+        if _kind(entry) in wanted and _size(entry):
+            disk = _outline(Path(usage.node_of(entry)), entry)
+            if not any(use.runs_the_system for use in disk.uses):
+                yield disk, entry
+
+
+def _outline_of(path: Path, status: os.stat_result) -> tuple[Disk, Path | None]:
+    if stat.S_ISREG(status.st_mode):
+        identity = f"{status.st_dev}:{status.st_ino}/{status.st_size}/{status.st_mtime_ns}"
+        uses = tuple(usage.uses_of_image(path))
+        protected = not os.access(path, os.W_OK)
+        return Disk(path, DiskKind.IMAGE, "Image file", "", status.st_size, protected, identity, uses), None
+    if not stat.S_ISBLK(status.st_mode):
+        raise BadInput(f"{path} is neither a card nor an image file. See `sas devices`.")
+    entry = usage.SYSFS / f"dev/block/{os.major(status.st_rdev)}:{os.minor(status.st_rdev)}"
+    if not _size(entry):
+        raise NotFound(f"There is no card in {path}. Insert one, and see `sas devices`.")
+    return _outline(path, entry.resolve()), entry.resolve()
+
+
+def _outline(path: Path, entry: Path) -> Disk:
+    """All that sysfs and procfs know."""
+    kind, size = _kind(entry), _size(entry)
+    backing = attribute(entry, "loop/backing_file")
+    model = " ".join(
+        filter(None, (attribute(entry, f"device/{name}") for name in ("vendor", "model", "name")))
+    )
+    serial = attribute(entry, "device/serial") or _usb_serial(entry)
+    # The kernel counts media in diskseq, from Linux 5.15. An SD card's CID is unique to it.
+    marks = (attribute(entry, name) for name in ("dev", "diskseq", "device/cid"))
+    return Disk(
+        path,
+        kind,
+        f"Loop device of {backing}" if backing else model,
+        serial,
+        size,
+        write_protected=attribute(entry, "ro") == "1",
+        identity="/".join([*marks, serial, backing, str(size)]),
+        uses=tuple(usage.uses_of_disk(entry)),
+    )
+
+
+def _kind(entry: Path) -> DiskKind:
+    if (entry / "partition").exists():
+        return DiskKind.PARTITION
+    if entry.name.startswith("loop"):
+        return DiskKind.LOOP
+    if attribute(entry, "device/type") == "SD":
+        return DiskKind.SD
+    on_usb = any(part.startswith("usb") for part in entry.parts[entry.parts.index("devices") :])
+    if on_usb and entry.name.startswith("sd") and attribute(entry, "removable") == "1":
+        return DiskKind.USB
+    return DiskKind.FIXED
+
+
+def _size(entry: Path) -> int:
+    return int(attribute(entry, "size") or 0) * _SECTOR
+
+
+def _usb_serial(entry: Path) -> str:
+    reader = next((parent for parent in entry.parents if (parent / "idVendor").exists()), None)
+    return attribute(reader, "serial") if reader else ""
+
+
+def _with_contents_if_readable(disk: Disk, entry: Path | None) -> Disk:
+    with suppress(OSError):
+        fd = os.open(disk.path, os.O_RDONLY | os.O_NONBLOCK)
+        try:
+            return _with_contents(disk, fd)
+        finally:
+            os.close(fd)
+    volumes = _volumes_known_to_udev(entry) if entry else []
+    return _with_volumes(disk, volumes, otherwise=Contents.UNREAD)
+
+
+def _with_contents(disk: Disk, fd: int) -> Disk:
+    otherwise = Contents.BLANK if looks_blank(fd) else Contents.UNRECOGNISED
+    return _with_volumes(disk, find_volumes(fd), otherwise)
+
+
+def _with_volumes(disk: Disk, volumes: list[Volume], otherwise: Contents) -> Disk:
+    """Swap, LVM and RAID count even when idle: the disk is then part of something larger."""
+    active = {use.kind for use in disk.uses}
+    idle = dict.fromkeys(kind for kind in map(_role, volumes) if kind and kind not in active)
+    return dataclasses.replace(
+        disk,
+        uses=(*disk.uses, *(Use(kind, str(disk.path)) for kind in idle)),
+        contents=Contents.VOLUMES if volumes else otherwise,
+        volumes=tuple(volumes),
+    )
+
+
+def _role(volume: Volume) -> UseKind | None:
+    if volume.type in ("swap", "swsuspend"):
+        return UseKind.SWAP
+    if volume.type.startswith("LVM"):
+        return UseKind.LVM
+    return UseKind.RAID if volume.usage == "raid" or volume.type in ("zfs_member", "bcache") else None
+
+
+def _volumes_known_to_udev(entry: Path) -> list[Volume]:
+    import pyudev
+
+    volumes = []
+    with suppress(ImportError, pyudev.DeviceNotFoundError):
+        context = pyudev.Context()
+        for part in (entry, *usage.partitions(entry)):
+            known = pyudev.Devices.from_sys_path(context, str(part)).properties
+            if known.get("ID_FS_TYPE"):
+                volumes.append(Volume(*(known.get(f"ID_FS_{key}", "") for key in ("TYPE", "LABEL", "USAGE"))))
+            elif part != entry:
+                volumes.append(Volume("partition"))
+    return volumes
+
+
+def _udev_events() -> Callable[[], bool]:
+    """A function that says whether udev announced a block device since it was last called."""
+    import pyudev
+
+    try:
+        monitor: Any = pyudev.Monitor.from_netlink(pyudev.Context())
+        monitor.filter_by("block")
+        monitor.start()
+    except (ImportError, OSError):
+        return lambda: False
+
+    def announced() -> bool:
+        try:
+            return bool(list(iter(lambda: monitor.poll(timeout=0), None)))
+        except OSError:
+            # The socket overflowed, so there was plenty.
+            return True
+
+    return announced

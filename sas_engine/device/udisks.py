@@ -1,0 +1,115 @@
+"""Raw access to a card for a user who isn't root: UDisks2 opens it, once polkit has agreed."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from sas_engine.device.discovery import describe
+from sas_engine.device.file import FileDevice, open_device
+from sas_engine.errors import Busy, Cancelled, Denied, NotFound, SasError, Unavailable
+
+ANSWER_SECONDS = 25.0
+AUTHORISE_SECONDS = 300.0
+"""How long a person has to answer polkit's password dialog."""
+
+_SERVICE = "org.freedesktop.UDisks2"
+
+
+def acquire_device(path: Path, *, writable: bool) -> FileDevice:
+    """Open an image or block device, through UDisks2 if this user may not open the device."""
+    mode = os.R_OK | os.W_OK if writable else os.R_OK
+    if path.is_block_device() and not os.access(path, mode):
+        return open_through_udisks(path, writable=writable)
+    return open_device(path, writable=writable)
+
+
+def open_through_udisks(path: Path, *, writable: bool) -> FileDevice:
+    mode = "rw" if writable and not describe(path).write_protected else "r"
+    options = {"flags": ("i", os.O_EXCL | os.O_CLOEXEC)}
+    with _system_bus(path) as bus:
+        (handle,) = _call(bus, _resolve(bus, path), "Block.OpenDevice", "sa{sv}", mode, options)
+        fd = handle.to_raw_fd()
+    os.set_inheritable(fd, False)
+    return FileDevice(fd, str(path))
+
+
+def unmount_through_udisks(path: Path) -> None:
+    """Unmount the ordinary filesystem on a disk or partition, as a file manager would."""
+    with _system_bus(path) as bus:
+        _call(bus, _resolve(bus, path), "Filesystem.Unmount", "a{sv}", {})
+
+
+def check_udisks() -> str:
+    """The service's version. Raises `Unavailable` if it doesn't answer."""
+    from jeepney import Properties
+    from jeepney.wrappers import unwrap_msg
+
+    with _system_bus("a card") as bus:
+        request = Properties(_address("/org/freedesktop/UDisks2/Manager", "Manager")).get("Version")
+        ((_, version),) = unwrap_msg(bus.send_and_get_reply(request, timeout=ANSWER_SECONDS))
+    return str(version)
+
+
+def _resolve(bus: Any, path: Path) -> str:
+    wanted = {"path": ("s", os.path.realpath(path))}
+    (objects,) = _call(
+        bus, "/org/freedesktop/UDisks2/Manager", "Manager.ResolveDevice", "a{sv}a{sv}", wanted, {}
+    )
+    if not objects:
+        raise NotFound(f"UDisks2 doesn't know {path}. Insert the card again, and see `sas devices`.")
+    return str(objects[0])
+
+
+def _address(target: str, interface: str) -> Any:
+    from jeepney import DBusAddress
+
+    return DBusAddress(target, _SERVICE, f"{_SERVICE}.{interface}")
+
+
+def _call(bus: Any, target: str, member: str, signature: str, *arguments: object) -> Any:
+    from jeepney import new_method_call
+    from jeepney.wrappers import unwrap_msg
+
+    interface, method = member.split(".")
+    request = new_method_call(_address(target, interface), method, signature, arguments)
+    timeout = ANSWER_SECONDS if interface == "Manager" else AUTHORISE_SECONDS
+    return unwrap_msg(bus.send_and_get_reply(request, timeout=timeout))
+
+
+@contextmanager
+def _system_bus(subject: object) -> Iterator[Any]:
+    from jeepney import DBusErrorResponse
+    from jeepney.io.blocking import open_dbus_connection
+
+    try:
+        with open_dbus_connection("SYSTEM", enable_fds=True) as bus:
+            yield bus
+    except DBusErrorResponse as error:
+        raise _explain(error.name or "", str(error.data[0]) if error.data else "", subject) from None
+    except TimeoutError:
+        raise Unavailable(f"UDisks2 didn't answer about {subject}. Try again, or use sudo.") from None
+    except (OSError, RuntimeError, ValueError):
+        raise _absent(subject) from None
+
+
+def _explain(name: str, message: str, subject: object) -> SasError:
+    reason = name.rpartition(".")[2]
+    if reason == "NotAuthorizedDismissed":
+        return Cancelled(f"The request to use {subject} was dismissed. Nothing was changed.")
+    if reason.startswith("NotAuthorized"):
+        return Denied(
+            f"polkit doesn't let you use {subject}. Authorise it in a desktop session, or use sudo."
+        )
+    if reason == "DeviceBusy" or "busy" in message:
+        return Busy(f"{subject} is in use. Unmount it, or close the program that has it open.")
+    if reason in ("ServiceUnknown", "NameHasNoOwner") or ".Spawn." in name:
+        return _absent(subject)
+    return Unavailable(f"UDisks2 failed on {subject}: {' '.join(message.split()) or reason}. Try sudo.")
+
+
+def _absent(subject: object) -> Unavailable:
+    return Unavailable(
+        f"Only root may open {subject}, and UDisks2 isn't running. Install udisks2, or use sudo."
+    )

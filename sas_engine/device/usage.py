@@ -1,0 +1,132 @@
+"""What the running system is doing with a disk: mounts, swap, and mappings built on it."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+
+SYSFS = Path("/sys")
+PROCFS = Path("/proc")
+
+_SYSTEM_FOLDERS = {"", "boot", "efi", "etc", "home", "nix", "opt", "srv", "sysroot", "usr", "var"}
+_LIVE_MEDIA = ("/cdrom", "/run/live/", "/run/initramfs/")
+
+
+class UseKind(StrEnum):
+    MOUNTED = "mounted"
+    SWAP = "swap"
+    LVM = "lvm"
+    RAID = "raid"
+    MAPPING = "mapping"
+
+
+@dataclass(frozen=True, slots=True)
+class Use:
+    """A reason not to erase a disk. `where` is the mount folder or the mapping, if there is one."""
+
+    kind: UseKind
+    device: str
+    where: str = ""
+
+    @property
+    def runs_the_system(self) -> bool:
+        if self.kind is UseKind.MOUNTED:
+            return self.where.split("/")[1] in _SYSTEM_FOLDERS or self.where.startswith(_LIVE_MEDIA)
+        return self.kind is UseKind.SWAP
+
+
+@dataclass(frozen=True, slots=True)
+class MountEntry:
+    number: int
+    folder: str
+    type: str
+    source: str
+
+
+def mounts() -> list[MountEntry]:
+    entries = []
+    for line in (PROCFS / "self/mountinfo").read_bytes().splitlines():
+        fields = line.split(b" ")
+        kind, source = fields[fields.index(b"-", 6) + 1 :][:2]
+        number = device_number(fields[2].decode())
+        entries.append(MountEntry(number, _unescape(fields[4]), _unescape(kind), _unescape(source)))
+    return entries
+
+
+def uses_of_disk(entry: Path) -> list[Use]:
+    """Of the disk at this sysfs entry, its partitions, and all that is stacked on them."""
+    table, swaps, loops = mounts(), _swaps(), _loops()
+
+    def walk(entry: Path) -> Iterator[Use]:
+        node, number = node_of(entry), device_number(attribute(entry, "dev"))
+        # btrfs reports a number of its own, so the source counts too.
+        yield from (
+            Use(UseKind.MOUNTED, node, mount.folder)
+            for mount in table
+            if mount.number == number or mount.source == node
+        )
+        if node in swaps:
+            yield Use(UseKind.SWAP, node)
+        for holder in [*sorted(entry.glob("holders/*")), *loops.get(node, ())]:
+            yield Use(_holder_kind(holder), node, attribute(holder, "dm/name") or node_of(holder))
+            yield from walk(holder.resolve())
+        for partition in partitions(entry):
+            yield from walk(partition)
+
+    return list(walk(entry))
+
+
+def uses_of_image(path: Path) -> list[Use]:
+    name = os.path.realpath(path)
+    found = [Use(UseKind.MAPPING, str(path), node_of(loop)) for loop in _loops().get(name, ())]
+    return [*found, Use(UseKind.SWAP, str(path))] if name in _swaps() else found
+
+
+def partitions(entry: Path) -> list[Path]:
+    return sorted(marker.parent for marker in entry.glob(f"{entry.name}*/partition"))
+
+
+def attribute(entry: Path, name: str) -> str:
+    """Empty where the driver has no such attribute, or the device has just gone."""
+    try:
+        return os.fsdecode((entry / name).read_bytes()).strip()
+    except OSError:
+        return ""
+
+
+def node_of(entry: Path) -> str:
+    return "/dev/" + entry.name.replace("!", "/")
+
+
+def device_number(text: str) -> int:
+    major, _, minor = text.partition(":")
+    return os.makedev(int(major), int(minor)) if minor else -1
+
+
+def _holder_kind(holder: Path) -> UseKind:
+    if holder.name.startswith("md"):
+        return UseKind.RAID
+    return UseKind.LVM if attribute(holder, "dm/uuid").startswith("LVM-") else UseKind.MAPPING
+
+
+def _swaps() -> set[str]:
+    try:
+        lines = (PROCFS / "swaps").read_bytes().splitlines()[1:]
+    except FileNotFoundError:
+        return set()
+    return {_unescape(line.split()[0]) for line in lines}
+
+
+def _loops() -> dict[str, list[Path]]:
+    """Loop devices by the file or disk behind them. They don't show among its holders."""
+    loops: dict[str, list[Path]] = {}
+    for entry in sorted(SYSFS.glob("block/loop*")):
+        if backing := attribute(entry, "loop/backing_file"):
+            loops.setdefault(backing, []).append(entry)
+    return loops
+
+
+def _unescape(field: bytes) -> str:
+    return os.fsdecode(re.sub(rb"\\([0-3][0-7]{2})", lambda match: bytes([int(match[1], 8)]), field))

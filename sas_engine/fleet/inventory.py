@@ -1,0 +1,275 @@
+"""The inventory: every card that was planned or formatted here, in SQLite. It holds no secret."""
+
+import sqlite3
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+from pathlib import Path
+
+from sas_engine.errors import BadInput, Busy, Damaged, NotFound, SasError, Unavailable, from_os_error
+from sas_engine.home import state_dir
+
+MAX_CARDS = 100_000
+MAX_TEXT_LENGTH = 200
+VERSION = 1
+
+_SHORTEST_PREFIX = 4
+_WAIT_SECONDS = 30
+_SCHEMA = (
+    """CREATE TABLE cards (
+        number INTEGER PRIMARY KEY,
+        id TEXT UNIQUE,
+        label TEXT NOT NULL,
+        holder TEXT NOT NULL,
+        state TEXT NOT NULL,
+        policy TEXT,
+        policy_revision INTEGER,
+        formatted TEXT
+    )""",
+    "CREATE INDEX cards_by_label ON cards (label)",
+    """CREATE TABLE key_slots (
+        card TEXT NOT NULL REFERENCES cards (id),
+        slot INTEGER NOT NULL,
+        name TEXT NOT NULL,
+        fingerprint TEXT NOT NULL,
+        PRIMARY KEY (card, slot)
+    )""",
+    f"PRAGMA user_version = {VERSION}",
+)
+_COLUMNS = "number, id, label, holder, state, policy, policy_revision, formatted"
+
+
+class State(StrEnum):
+    PLANNED = "planned"
+    ISSUED = "issued"
+    LOST = "lost"
+    RETIRED = "retired"
+
+
+@dataclass(frozen=True, slots=True)
+class CardRecord:
+    number: int
+    """The row's place in the inventory. A planned card has no `id` yet."""
+    id: str | None
+    label: str
+    holder: str
+    state: State
+    keys: tuple[str, ...] = ()
+    policy: str | None = None
+    """None for a card that any app may use."""
+    policy_revision: int | None = None
+    formatted: datetime | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class KeySlot:
+    slot: int
+    name: str
+    fingerprint: str
+
+
+@dataclass(frozen=True, slots=True)
+class RosterEntry:
+    label: str
+    holder: str
+
+
+@dataclass(frozen=True, slots=True)
+class RosterResult:
+    planned: int
+    updated: int
+    unchanged: int
+
+
+def clean_text(text: str, what: str) -> str:
+    """A label or holder in the one form that is stored and compared: composed, on one line, trimmed."""
+    text = unicodedata.normalize("NFC", text).strip()
+    if not text.isprintable():
+        text = " ".join(
+            filter(None, map(str.strip, text.replace("\t", " ").replace("\xa0", " ").splitlines()))
+        )
+        if any(unicodedata.category(char) in ("Cc", "Cs") for char in text):
+            raise BadInput(f"The {what} has a control character, or isn't valid text. Type it again.")
+    if len(text) > MAX_TEXT_LENGTH:
+        raise BadInput(f"The {what} is too long. Keep it within {MAX_TEXT_LENGTH} characters.")
+    return text
+
+
+def inventory_path() -> Path:
+    return state_dir() / "inventory.sqlite3"
+
+
+@contextmanager
+def open_inventory(*, writable: bool = False) -> Iterator["Inventory"]:
+    """One transaction: all of its changes are kept, or none. Reading creates no file."""
+    path = inventory_path()
+    try:
+        if writable:
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if not path.exists():
+                path.touch(mode=0o600)
+        # An empty file belongs to a writer that hasn't laid out the tables yet.
+        source = path if writable or (path.exists() and path.stat().st_size) else ":memory:"
+        with closing(sqlite3.connect(source, timeout=_WAIT_SECONDS, isolation_level=None)) as database:
+            database.execute("BEGIN IMMEDIATE" if writable else "BEGIN")
+            _prepare(database, path)
+            yield Inventory(database)
+            database.execute("COMMIT")
+    except OSError as error:
+        raise from_os_error(error, "open") from None
+    except sqlite3.Error as error:
+        raise _explain(error, path) from None
+
+
+class Inventory:
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._database = database
+
+    def cards(self, *, state: State | None = None, search: str = "") -> list[CardRecord]:
+        """In the order of entry. Each word of `search` must be somewhere in a card's texts."""
+        cards = self._select("state = ?", state) if state else self._select("1")
+        words = _fold(search).split()
+        return [card for card in cards if _mentions(card, words)] if words else cards
+
+    def next_planned(self, count: int, label: str | None = None) -> list[CardRecord]:
+        return self._select("state = 'planned' AND label = coalesce(?, label)", label, limit=count)
+
+    def get(self, card_id: str) -> CardRecord | None:
+        return next(iter(self._select("id = ?", card_id)), None)
+
+    def find(self, reference: str) -> CardRecord:
+        """The one card with this id, this label, or an id that starts so."""
+        text = clean_text(reference, "id or label")
+        matches = self._select("id = ?", text.lower()) or self._select("label = ?", text)
+        if not matches and len(text) >= _SHORTEST_PREFIX:
+            matches = self._select("substr(id, 1, ?) = ?", len(text), text.lower())
+        matches = [card for card in matches if card.state is not State.RETIRED] or matches
+        if not matches:
+            raise NotFound(f"The inventory has no card '{text}'. See `sas cards list`.")
+        if len(matches) > 1:
+            names = ", ".join(f"{card.id or 'no id'} ({card.state})" for card in matches[:5])
+            raise BadInput(f"'{text}' fits {len(matches)} cards: {names}. Give a whole id.")
+        return matches[0]
+
+    def opened_by(self, fingerprint: str) -> list[CardRecord]:
+        """The cards in use or lost that have a slot for this key."""
+        slots = "SELECT card FROM key_slots WHERE fingerprint = ?"
+        return self._select(f"state != 'retired' AND id IN ({slots})", fingerprint)
+
+    def check_room(self, wanted: int) -> None:
+        (count,) = self._database.execute("SELECT count(*) FROM cards").fetchone()
+        if count + wanted > MAX_CARDS:
+            raise BadInput(
+                f"The inventory holds at most {MAX_CARDS:,} cards, and this would make {count + wanted:,}. "
+                "Remove retired or planned ones with `sas cards remove`."
+            )
+
+    def plan(self, entries: Sequence[RosterEntry]) -> RosterResult:
+        """Plan a card for each new label. A label that is planned or issued takes the roster's holder."""
+        current = "state IN ('planned', 'issued')"
+        holders = dict(self._database.execute(f"SELECT label, holder FROM cards WHERE {current}"))
+        new = [entry for entry in entries if entry.label not in holders]
+        moved = [
+            entry for entry in entries if entry.holder not in ("", holders.get(entry.label, entry.holder))
+        ]
+        self.check_room(len(new))
+        self._database.executemany(
+            "INSERT INTO cards (label, holder, state) VALUES (?, ?, 'planned')",
+            ((entry.label, entry.holder) for entry in new),
+        )
+        self._database.executemany(
+            f"UPDATE cards SET holder = ? WHERE label = ? AND {current}",
+            ((entry.holder, entry.label) for entry in moved),
+        )
+        return RosterResult(len(new), len(moved), len(entries) - len(new) - len(moved))
+
+    def issue(self, card_id: str, label: str, holder: str, when: datetime) -> None:
+        """Record a formatted card, in the row of the planned card with its label if there is one."""
+        planned = self.next_planned(1, label)
+        self._database.execute(
+            "INSERT OR REPLACE INTO cards (number, id, label, holder, state, formatted) "
+            "VALUES (?, ?, ?, ?, 'issued', ?)",
+            (planned[0].number if planned else None, card_id, label, holder, when.isoformat()),
+        )
+
+    def set_policy(self, card_id: str, name: str | None, revision: int | None) -> None:
+        self._database.execute(
+            "UPDATE cards SET policy = ?, policy_revision = ? WHERE id = ?", (name, revision, card_id)
+        )
+
+    def add_key_slots(self, card_id: str, slots: Iterable[KeySlot]) -> None:
+        """A card that was formatted elsewhere has no row, and gets no slots."""
+        self._database.executemany(
+            "INSERT OR REPLACE INTO key_slots SELECT id, ?, ?, ? FROM cards WHERE id = ?",
+            ((slot.slot, slot.name, slot.fingerprint, card_id) for slot in slots),
+        )
+
+    def remove_key_slot(self, card_id: str, slot: int) -> None:
+        self._database.execute("DELETE FROM key_slots WHERE card = ? AND slot = ?", (card_id, slot))
+
+    def save(self, card: CardRecord) -> None:
+        """Store the card's holder and state."""
+        self._database.execute(
+            "UPDATE cards SET holder = ?, state = ? WHERE number = ?", (card.holder, card.state, card.number)
+        )
+
+    def remove(self, card: CardRecord) -> None:
+        self._database.execute("DELETE FROM key_slots WHERE card = ?", (card.id,))
+        self._database.execute("DELETE FROM cards WHERE number = ?", (card.number,))
+
+    def _select(self, condition: str, *values: object, limit: int = -1) -> list[CardRecord]:
+        """`condition` is always one of this class's own strings; users' text goes in `values`."""
+        chosen = f"FROM cards WHERE {condition} ORDER BY number LIMIT {limit:d}"
+        keys = defaultdict(list)
+        for card, name in self._database.execute(
+            f"SELECT card, name FROM key_slots WHERE card IN (SELECT id {chosen}) ORDER BY card, slot", values
+        ):
+            keys[card].append(name)
+        rows = self._database.execute(f"SELECT {_COLUMNS} {chosen}", values)
+        return [
+            CardRecord(
+                number,
+                card_id,
+                label,
+                holder,
+                State(state),
+                tuple(keys.get(card_id, ())),
+                policy,
+                revision,
+                datetime.fromisoformat(formatted) if formatted else None,
+            )
+            for number, card_id, label, holder, state, policy, revision, formatted in rows
+        ]
+
+
+def _mentions(card: CardRecord, words: list[str]) -> bool:
+    text = _fold(
+        " ".join((card.id or "", card.label, card.holder, card.state, card.policy or "", *card.keys))
+    )
+    return all(word in text for word in words)
+
+
+def _fold(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
+def _prepare(database: sqlite3.Connection, path: Path) -> None:
+    (version,) = database.execute("PRAGMA user_version").fetchone()
+    if version > VERSION:
+        raise Unavailable(f"The inventory {path} was written by a newer SAS. Update SAS on this machine.")
+    if version == 0:
+        for statement in _SCHEMA:
+            database.execute(statement)
+
+
+def _explain(error: sqlite3.Error, path: Path) -> SasError:
+    name = getattr(error, "sqlite_errorname", "")
+    if name.startswith("SQLITE_BUSY"):
+        return Busy(f"Another program is holding the inventory {path}. Close it and try again.")
+    if name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")):
+        return Damaged(f"The inventory {path} is damaged ({error}). Restore it from a backup.")
+    return SasError(f"Can't use the inventory {path}: {error}. Check its permissions and the free space.")

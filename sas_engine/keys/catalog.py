@@ -1,0 +1,163 @@
+"""The named keys of one user or kiosk: a record for each, which says where its copies are."""
+
+import dataclasses
+import fcntl
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from sas_engine.errors import AlreadyExists, Damaged, NotFound, SasError, Unavailable, from_os_error
+from sas_engine.home import config_dir, replace_file
+from sas_engine.keys import document
+from sas_engine.keys.base import (
+    KEY_SIZE,
+    NO_SECRETS,
+    Copy,
+    Destination,
+    Key,
+    Secrets,
+    Store,
+    fingerprint,
+    key_name,
+)
+from sas_engine.keys.file import FileCopy
+from sas_engine.keys.os_keyring import KeyringCopy
+from sas_engine.keys.token import TokenCopy
+
+_KIND = "key record"
+_COPY_TYPES: dict[Store, Any] = {Store.KEYRING: KeyringCopy, Store.FILE: FileCopy, Store.TOKEN: TokenCopy}
+
+
+@dataclass(frozen=True, slots=True)
+class KeyRecord:
+    name: str
+    fingerprint: str
+    created: datetime
+    copies: tuple[Copy, ...]
+
+    @property
+    def guarded(self) -> bool:
+        return all(copy.guarded for copy in self.copies)
+
+
+class KeyCatalog:
+    def __init__(self, folder: Path | None = None) -> None:
+        self.folder = folder or config_dir() / "keys"
+
+    def names(self) -> list[str]:
+        try:
+            return sorted(path.stem for path in self.folder.iterdir() if path.suffix == ".json")
+        except FileNotFoundError:
+            return []
+        except OSError as error:
+            raise from_os_error(error, "list") from None
+
+    def record(self, name: str) -> KeyRecord:
+        name = key_name(name)
+        path = self._path(name)
+        try:
+            fields = document.parse(_KIND, path.read_bytes(), path)
+        except FileNotFoundError:
+            raise NotFound(f"There is no key '{name}'. See `sas key list`, or create or import it.") from None
+        except OSError as error:
+            raise from_os_error(error, "read") from None
+        with document.well_formed(path):
+            copies = tuple(map(_copy_from_json, fields["copies"]))
+            if not copies:
+                raise ValueError
+            return KeyRecord(name, fields["fingerprint"], datetime.fromisoformat(fields["created"]), copies)
+
+    def create(self, name: str, destination: Destination) -> KeyRecord:
+        return self.keep(Key(name, os.urandom(KEY_SIZE)), destination)
+
+    def keep(self, key: Key, destination: Destination) -> KeyRecord:
+        """Add a key, or one more copy of a key that is here. Never replaces a different key."""
+        key = Key(key_name(key.name), key.secret)
+        with self._exclusively():
+            try:
+                before = self.record(key.name)
+            except NotFound:
+                before = KeyRecord(key.name, key.fingerprint, datetime.now(UTC).replace(microsecond=0), ())
+            if before.fingerprint != key.fingerprint:
+                raise AlreadyExists(f"There is already a key '{key.name}'. Choose another name.")
+            added = destination.keep(key, self.folder)
+            others = [copy for copy in before.copies if copy.place != added.place]
+            record = dataclasses.replace(before, copies=(*others, added))
+            self._save(record)
+            for replaced in before.copies:
+                # A file or a token's copy was overwritten where it stood; a keyring entry is new each time.
+                if replaced.store is added.store is Store.KEYRING:
+                    with suppress(SasError):
+                        replaced.erase(key.name, self.folder, key.fingerprint)
+        return record
+
+    def load(self, name: str, secrets: Secrets = NO_SECRETS) -> Key:
+        """Read the first copy that is at hand. A wrong PIN or passphrase ends the search."""
+        record = self.record(name)
+        absences: list[SasError] = []
+        for copy in sorted(record.copies, key=lambda copy: copy.guarded):
+            try:
+                secret = copy.read(record.name, self.folder, secrets)
+            except (Unavailable, NotFound) as error:
+                absences.append(error)
+                continue
+            if fingerprint(secret) != record.fingerprint:
+                raise Damaged(
+                    f"{copy.location(record.name, self.folder)} no longer holds key '{record.name}'. "
+                    "Restore it with `sas key import`."
+                )
+            return Key(record.name, secret)
+        raise type(absences[0])(" ".join(dict.fromkeys(map(str, absences))))
+
+    def delete(self, name: str, *, record_only: bool = False) -> None:
+        """Erase every copy, then the record. `record_only` is for copies that are out of reach."""
+        with self._exclusively():
+            record = self.record(name)
+            # Copies in the catalog's own folder go last: it is the others that can fail.
+            for copy in sorted(record.copies, key=_is_own_file):
+                if _is_own_file(copy) or not record_only:
+                    copy.erase(record.name, self.folder, record.fingerprint)
+            self._path(record.name).unlink()
+
+    def _path(self, name: str) -> Path:
+        return self.folder / f"{name}.json"
+
+    def _save(self, record: KeyRecord) -> None:
+        fields = {
+            "fingerprint": record.fingerprint,
+            "created": record.created.isoformat(),
+            "copies": list(map(_copy_to_json, record.copies)),
+        }
+        replace_file(self._path(record.name), document.dump(_KIND, fields))
+
+    @contextmanager
+    def _exclusively(self) -> Iterator[None]:
+        try:
+            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            folder = os.open(self.folder, os.O_RDONLY | os.O_DIRECTORY)
+            try:
+                fcntl.flock(folder, fcntl.LOCK_EX)
+                yield
+            finally:
+                os.close(folder)
+        except OSError as error:
+            raise from_os_error(error, "write") from None
+
+
+def _is_own_file(copy: Copy) -> bool:
+    return isinstance(copy, FileCopy) and not copy.path
+
+
+def _copy_to_json(copy: Any) -> document.Document:
+    return {"store": copy.store, **dataclasses.asdict(copy)}
+
+
+def _copy_from_json(fields: document.Document) -> Copy:
+    kind = _COPY_TYPES[Store(fields["store"])]
+    values = {field.name: field.type(fields[field.name]) for field in dataclasses.fields(kind)}  # type: ignore[operator]
+    copy: Copy = kind(**values)
+    return copy

@@ -1,0 +1,154 @@
+"""Keys in owner-only files, bare (the paper's method) or under a passphrase.
+
+An exported key is a protected key file, so either can serve as the other.
+"""
+
+import os
+import stat
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import ClassVar
+
+from sas_engine.device.usage import mounts
+from sas_engine.errors import AlreadyExists, BadInput, Damaged, Denied, NotFound, SasError, from_os_error
+from sas_engine.home import replace_file
+from sas_engine.keys import document
+from sas_engine.keys.base import KEY_SIZE, Key, Question, SecretKind, Secrets, Store, fingerprint
+
+_KIND = "key file"
+_MAX_SIZE = 64 << 10
+# These give every file the same permissions, so a passphrase is the only protection on offer.
+_WITHOUT_PERMISSIONS = {"vfat", "msdos", "exfat", "ntfs", "ntfs3", "fuseblk", "iso9660"}
+
+
+@dataclass(frozen=True, slots=True)
+class FileCopy:
+    path: str
+    """Empty for the catalog's own folder."""
+    protected: bool
+
+    store: ClassVar[Store] = Store.FILE
+
+    @property
+    def place(self) -> str:
+        return f"file:{self.path}"
+
+    @property
+    def guarded(self) -> bool:
+        return self.protected
+
+    def location(self, name: str, folder: Path) -> str:
+        return self.path or str(folder / f"{name}.key")
+
+    def read(self, name: str, folder: Path, secrets: Secrets) -> bytes:
+        path = Path(self.location(name, folder))
+        try:
+            fields, status = _load(path)
+        except NotFound:
+            raise NotFound(
+                f"The file of key '{name}', {path}, isn't there. Plug in its drive, or import the key again."
+            ) from None
+        _check_private(path, status, protected="sealed" in fields)
+        return _secret(fields, path, name, secrets)
+
+    def erase(self, name: str, folder: Path, fingerprint: str) -> None:
+        path = Path(self.location(name, folder))
+        # Another stick may be mounted at the same path, with another key in a file of the same name.
+        if self.path and not _holds(path, fingerprint):
+            raise NotFound(f"The file of key '{name}' isn't at {path}. Plug in its drive.")
+        try:
+            path.unlink(missing_ok=True)
+        except OSError as error:
+            raise from_os_error(error, "delete") from None
+
+
+@dataclass(frozen=True, slots=True)
+class InFile:
+    """Keep the key at `path` (default: with SAS's settings), under `passphrase` if there is one."""
+
+    path: Path | None = None
+    passphrase: str | None = field(default=None, repr=False)
+
+    def keep(self, key: Key, folder: Path) -> FileCopy:
+        copy = FileCopy(str(self.path.absolute()) if self.path else "", self.passphrase is not None)
+        path = Path(copy.location(key.name, folder))
+        existed = os.path.lexists(path)
+        write_key_file(path, key, self.passphrase)
+        try:
+            copy.read(key.name, folder, Secrets(passphrase=self.passphrase))
+        except SasError:
+            if not existed:
+                path.unlink(missing_ok=True)
+            raise
+        return copy
+
+
+def write_key_file(path: Path, key: Key, passphrase: str | None) -> None:
+    """Replaces nothing but another file of the same key."""
+    if not path.parent.is_dir():
+        raise NotFound(f"There is no folder {path.parent}. Check the path, or plug in its drive.")
+    if os.path.lexists(path) and not _holds(path, key.fingerprint):
+        raise AlreadyExists(f"{path} exists and isn't a file of this key. Move it, or choose another name.")
+    public = {"name": key.name, "fingerprint": key.fingerprint}
+    if passphrase is None:
+        content = document.dump(_KIND, {**public, "secret": document.to_text(key.secret)})
+    else:
+        content = document.seal(_KIND, key.secret, passphrase, **public)
+    try:
+        replace_file(path, content)
+    except OSError as error:
+        raise from_os_error(error, "write") from None
+
+
+def read_key_file(path: Path, secrets: Secrets) -> Key:
+    """An export or a key file from anywhere. Only a bare one has to be private."""
+    fields, status = _load(path)
+    if "sealed" not in fields:
+        _check_private(path, status, protected=False)
+    with document.well_formed(path):
+        name = str(fields["name"])
+    return Key(name, _secret(fields, path, name, secrets))
+
+
+def _load(path: Path) -> tuple[document.Document, os.stat_result]:
+    try:
+        with path.open("rb") as file:
+            status = os.fstat(file.fileno())
+            content = file.read(_MAX_SIZE + 1)
+    except OSError as error:
+        raise from_os_error(error, "read") from None
+    if len(content) > _MAX_SIZE:
+        raise BadInput(f"{path} is too large to be a SAS key file. Check the path.")
+    return document.parse(_KIND, content, path), status
+
+
+def _secret(fields: document.Document, path: Path, name: str, secrets: Secrets) -> bytes:
+    if "sealed" in fields:
+        secret = document.unseal(fields, secrets.answer(Question(SecretKind.PASSPHRASE, name)), path)
+    else:
+        with document.well_formed(path):
+            secret = document.from_text(fields["secret"])
+    if len(secret) != KEY_SIZE or fingerprint(secret) != fields.get("fingerprint"):
+        raise Damaged(f"{path} is damaged. Restore it from a backup or an export.")
+    return secret
+
+
+def _holds(path: Path, wanted: str) -> bool:
+    try:
+        return path.is_file() and _load(path)[0].get("fingerprint") == wanted
+    except SasError:
+        return False
+
+
+def _check_private(path: Path, status: os.stat_result, *, protected: bool) -> None:
+    shared = status.st_mode & (stat.S_IRWXG | stat.S_IRWXO)
+    foreign = status.st_uid not in (os.geteuid(), 0)
+    if not (shared or foreign):
+        return
+    if any(mount.number == status.st_dev and mount.type in _WITHOUT_PERMISSIONS for mount in mounts()):
+        if protected:
+            return
+        raise Denied(f"The drive of {path} can't keep a file private. Protect the key with a passphrase.")
+    if foreign:
+        raise Denied(f"{path} belongs to another user, who can read it. Take it over with chown.")
+    raise Denied(f"Other users can read or change the key file {path}. Make it private with chmod 600.")

@@ -1,0 +1,164 @@
+"""Keys in the desktop's keyring, through the Secret Service.
+
+The backend is named, not left to `keyring` to choose: its choice may be a plaintext file.
+"""
+
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar, TypeVar
+
+from sas_engine.errors import NotFound, Unavailable
+from sas_engine.keys import document
+from sas_engine.keys.base import Key, Secrets, Store
+
+if TYPE_CHECKING:
+    from keyring.backend import KeyringBackend
+
+ANSWER_SECONDS = 10.0
+UNLOCK_SECONDS = 60.0
+"""How long a person has to answer the keyring's own password dialog."""
+
+_SERVICE = "sas"
+_T = TypeVar("_T")
+
+
+class KeyringAbsent(Unavailable):
+    """No Secret Service runs in this session."""
+
+
+class KeyringLocked(Unavailable):
+    """The keyring stayed locked."""
+
+
+class KeyringSilent(Unavailable):
+    """The keyring didn't answer in time."""
+
+
+@dataclass(frozen=True, slots=True)
+class KeyringCopy:
+    entry: str
+
+    store: ClassVar[Store] = Store.KEYRING
+    place: ClassVar[str] = "keyring"
+    guarded: ClassVar[bool] = False
+
+    def location(self, name: str, folder: Path) -> str:
+        return f"{_SERVICE}/{self.entry}"
+
+    def read(self, name: str, folder: Path, secrets: Secrets) -> bytes:
+        text = _with_keyring(lambda keyring: keyring.get_password(_SERVICE, self.entry))
+        if text is None:
+            raise NotFound(f"The keyring has no key '{name}'. Restore it with `sas key import`.")
+        with document.well_formed(f"The keyring's entry for key '{name}'"):
+            return document.from_text(text)
+
+    def erase(self, name: str, folder: Path, fingerprint: str) -> None:
+        def delete(keyring: "KeyringBackend") -> None:
+            if keyring.get_password(_SERVICE, self.entry) is not None:
+                keyring.delete_password(_SERVICE, self.entry)
+
+        _with_keyring(delete)
+
+
+@dataclass(frozen=True, slots=True)
+class InKeyring:
+    """Keep the key in the keyring of the user's session."""
+
+    def keep(self, key: Key, folder: Path) -> KeyringCopy:
+        # Catalogs share the keyring, and one must never overwrite another's key of the same name.
+        copy = KeyringCopy(f"{key.name}:{os.urandom(4).hex()}")
+        text = document.to_text(key.secret)
+        try:
+            _with_keyring(lambda keyring: keyring.set_password(_SERVICE, copy.entry, text))
+        except KeyringAbsent:
+            raise KeyringAbsent(
+                "There is no keyring in this session. Start one (GNOME Keyring, KWallet), "
+                "or choose --store file or --store token."
+            ) from None
+        except (KeyringLocked, KeyringSilent) as error:
+            raise type(error)(f"{error} The other choices are --store file and --store token.") from None
+        if copy.read(key.name, folder, Secrets()) != key.secret:
+            raise Unavailable("The keyring didn't keep the key. Choose --store file or --store token.")
+        return copy
+
+
+def check_keyring() -> None:
+    """Raise `KeyringAbsent`, `KeyringLocked` or `KeyringSilent`, without showing a dialog."""
+    if _within(ANSWER_SECONDS, _is_locked, _silent()):
+        raise _locked()
+
+
+def _with_keyring(action: Callable[["KeyringBackend"], _T]) -> _T:
+    from keyring.backends.SecretService import Keyring
+
+    if _within(ANSWER_SECONDS, _is_locked, _silent()):
+        _within(UNLOCK_SECONDS, _unlock, _locked())
+    return _within(ANSWER_SECONDS, lambda: action(Keyring()), _silent())  # type: ignore[no-untyped-call]
+
+
+def _is_locked() -> bool:
+    import secretstorage
+
+    with closing(secretstorage.dbus_init()) as connection:
+        try:
+            return secretstorage.Collection(connection).is_locked()
+        except secretstorage.ItemNotFoundException:
+            # No default collection yet. Making one takes a dialog, just as unlocking does.
+            return True
+
+
+def _unlock() -> None:
+    import secretstorage
+
+    with closing(secretstorage.dbus_init()) as connection:
+        collection = secretstorage.get_default_collection(connection)
+        collection.unlock()
+        collection.ensure_not_locked()
+
+
+def _within(seconds: float, call: Callable[[], _T], too_late: Unavailable) -> _T:
+    """The libraries wait for ever, so a call runs on a daemon thread that can be left behind."""
+    outcome: Future[_T] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(call())
+        except Exception as error:
+            outcome.set_exception(_explain(error))
+
+    thread = threading.Thread(target=run, name="keyring", daemon=True)
+    thread.start()
+    thread.join(seconds)
+    if not outcome.done():
+        raise too_late
+    return outcome.result()
+
+
+def _explain(error: Exception) -> Unavailable:
+    from keyring import errors
+    from secretstorage import exceptions
+
+    if isinstance(
+        error, errors.KeyringLocked | exceptions.LockedException | exceptions.PromptDismissedException
+    ):
+        return _locked()
+    # jeepney raises RuntimeError for a bus address that it can't use.
+    if isinstance(error, exceptions.SecretServiceNotAvailableException | OSError | RuntimeError):
+        return KeyringAbsent(
+            "There is no keyring in this session. Run SAS in the desktop session that holds the key, "
+            "or import the key here with --store file."
+        )
+    return Unavailable(f"The keyring failed: {error}. Log in again, or use a key in a file or on a token.")
+
+
+def _locked() -> KeyringLocked:
+    return KeyringLocked("The keyring is locked. Unlock it in your desktop's password manager.")
+
+
+def _silent() -> KeyringSilent:
+    return KeyringSilent(f"The keyring didn't answer within {ANSWER_SECONDS:g} seconds. Log in again.")
