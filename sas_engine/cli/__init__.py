@@ -20,6 +20,12 @@ def main() -> int:
 
 
 def _dispatch(arguments: list[str]) -> int:
+    if arguments[:1] == ["run"]:
+        from sas_engine.cli.run import run_plainly
+
+        if (status := run_plainly(arguments[1:])) is not None:
+            return status
+
     from sas_engine.cli.app import app
 
     app(arguments, prog_name="sas")

@@ -1,0 +1,61 @@
+"""Mounting cards, starting apps on them, and unmounting them. A mount is known by its folder."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import NoReturn
+
+from sas_engine.api.cards import STORED_KEYS, Unlocking, unlock_card
+from sas_engine.device.file import FileDevice
+from sas_engine.mount.options import MountOptions
+from sas_engine.mount.remote import (
+    apply_policy,
+    list_mounts,
+    mount_of,
+    mount_status,
+    mounted_policy,
+    unmount,
+)
+from sas_engine.mount.run import run_app, start_app
+from sas_engine.mount.start import become_mount, prepare, start_mount
+from sas_engine.mount.status import MountState, MountStatus
+
+__all__ = [
+    "MountOptions",
+    "MountState",
+    "MountStatus",
+    "apply_policy",
+    "list_mounts",
+    "mount",
+    "mount_in_foreground",
+    "mount_of",
+    "mount_status",
+    "mounted_policy",
+    "run_app",
+    "start_app",
+    "unmount",
+]
+
+_DEFAULTS = MountOptions()
+
+
+def mount(
+    card: Path, folder: Path, unlocking: Unlocking = STORED_KEYS, options: MountOptions = _DEFAULTS
+) -> MountStatus:
+    """Return once the card is usable on `folder`, which is made if need be. The mount outlives the caller."""
+    return start_mount(*_open(card, folder, unlocking, options))
+
+
+def mount_in_foreground(
+    card: Path, folder: Path, unlocking: Unlocking = STORED_KEYS, options: MountOptions = _DEFAULTS
+) -> NoReturn:
+    """Replace this process with the mount process."""
+    become_mount(*_open(card, folder, unlocking, options))
+
+
+def _open(
+    card: Path, folder: Path, unlocking: Unlocking, options: MountOptions
+) -> tuple[FileDevice, bytes, Path, MountOptions]:
+    prepare(card, folder, options)
+    device, master_key = unlock_card(card, unlocking, writable=not options.read_only)
+    options = replace(options, accept_older=options.accept_older or unlocking.accept_older)
+    return device, master_key, folder, options

@@ -1,0 +1,148 @@
+"""The control socket's server. Each client has its own thread, so none can stall another or the card."""
+
+import base64
+import contextlib
+import logging
+import os
+import socket
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+
+from sas_engine.access.channel import LARGE, SMALL, VERSION, Channel, Malformed, Message
+from sas_engine.access.launcher import Launcher
+from sas_engine.access.policy import Policy
+from sas_engine.errors import Busy, Denied, SasError, Unavailable, from_os_error
+from sas_engine.mount.session import Session
+
+MAX_CLIENTS_PER_USER = 128
+REQUEST_SECONDS = 10
+
+
+class Control:
+    def __init__(self, listener: socket.socket, session: Session, launcher: Launcher) -> None:
+        self._listener = listener
+        self._session = session
+        self._launcher = launcher
+        self._lock = threading.Lock()
+        self._clients: Counter[int] = Counter()
+        self._unmounting: list[Channel] = []
+        self._requests: dict[str, Callable[[Channel, Message], None]] = {
+            "status": self._status,
+            "policy": self._policy,
+            "run": self._run,
+            "unmount": self._unmount,
+            "apply": self._apply,
+            "offer": self._offer,
+        }
+
+    def start(self) -> None:
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def finish(self, failure: SasError | None) -> None:
+        """Tell those who asked for the unmount how closing the card went."""
+        for client in self._unmounting:
+            if failure:
+                client.send_error(failure)
+            else:
+                with contextlib.suppress(SasError):
+                    client.send()
+
+    def _accept(self) -> None:
+        while self._listener.fileno() >= 0:
+            try:
+                client = Channel(self._listener.accept()[0])
+            except OSError:
+                time.sleep(0.1)  # Out of descriptors. The client waits in the backlog.
+                continue
+            uid = client.peer()[1]
+            with self._lock:
+                # Counted by user, so that no flood keeps root from locking the card.
+                room = self._clients[uid] < MAX_CLIENTS_PER_USER
+                self._clients[uid] += room
+            if room:
+                threading.Thread(target=self._serve, args=(client, uid), daemon=True).start()
+            else:
+                with client:
+                    client.send_error(Busy("The mount has too many requests at once. Try again."))
+
+    def _serve(self, client: Channel, uid: int) -> None:
+        try:
+            self._answer(client, uid)
+        except SasError as error:
+            client.send_error(error)
+        except OSError as error:
+            client.send_error(from_os_error(error))
+        except Exception:
+            logging.getLogger(__name__).exception("A control request failed")
+        finally:
+            client.close()
+            with self._lock:
+                self._clients[uid] -= 1
+
+    def _answer(self, client: Channel, uid: int) -> None:
+        if not _is_owner(uid) and self._session.user not in (uid, None):
+            raise Denied("The card is mounted for another user. Ask them.")
+        # It takes no files: closing one that lies on the card would make this process wait on itself.
+        message = client.receive(REQUEST_SECONDS, limit=LARGE if _is_owner(uid) else SMALL)
+        if message.field("version", int) != VERSION:
+            raise Unavailable("The card was mounted by another version of SAS. Use that, or `fusermount -u`.")
+        handle = self._requests.get(message.field("request", str))
+        if not handle:
+            raise Malformed
+        handle(client, message)
+
+    def _status(self, client: Channel, _: Message) -> None:
+        client.send((), **self._session.describe())
+
+    def _policy(self, client: Channel, _: Message) -> None:
+        gate = self._session.gate
+        client.send(policy=gate and base64.b64encode(gate.policy.to_bytes()).decode())
+
+    def _run(self, client: Channel, message: Message) -> None:
+        session, uid = self._session, client.peer()[1]
+        if uid != os.geteuid() and os.geteuid() != 0:
+            raise Denied("Apps start only for the user who mounted the card. Run this as that user.")
+        if session.fault:
+            raise session.fault
+        gate = session.gate
+        if not gate:
+            client.send(gated=False)
+            return
+        # Only a hint of where to look. Whatever the client then names is checked by its digests.
+        found = message.field("found", str)
+        app = gate.policy.app_behind(found) if found else gate.policy.app_named(message.field("name", str))
+        client.send(gated=True, instead=app and app.path and [app.path, *app.shortcut.wrapper_arguments])
+        self._launcher.launch(client, gate, session.folder)
+
+    def _unmount(self, client: Channel, message: Message) -> None:
+        uid, force = client.peer()[1], message.field("force", bool)
+        if not _is_owner(uid) and uid != self._session.user:
+            raise Denied("The card is mounted for all users. Have root unmount it.")
+        self._session.end(force=force, then=lambda: self._unmounting.append(client.duplicate()))
+
+    def _apply(self, client: Channel, message: Message) -> None:
+        _require_owner(client)
+        self._session.apply(None if message.get("policy") is None else unpack(message.field("policy", str)))
+        client.send()
+
+    def _offer(self, client: Channel, message: Message) -> None:
+        _require_owner(client)
+        client.send(taken=self._session.offer(unpack(message.field("policy", str))))
+
+
+def unpack(packed: str) -> Policy:
+    try:
+        return Policy.from_bytes(base64.b64decode(packed, validate=True))
+    except ValueError:
+        raise Malformed from None
+
+
+def _is_owner(uid: int) -> bool:
+    return uid in (os.geteuid(), 0)
+
+
+def _require_owner(client: Channel) -> None:
+    if not _is_owner(client.peer()[1]):
+        raise Denied("Only whoever mounted the card can change its policy. Ask an administrator.")

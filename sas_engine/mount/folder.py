@@ -1,0 +1,137 @@
+"""The mount folder on the host: checking it, making it, and taking a mount off it."""
+
+import contextlib
+import errno
+import os
+import re
+import shutil
+import stat
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+
+from sas_engine.access import kernel
+from sas_engine.errors import BadInput, Busy, Denied, SasError, Unavailable, from_os_error
+
+_MNT_DETACH, _UMOUNT_NOFOLLOW = 2, 8
+
+
+def resolve(folder: Path) -> Path:
+    """The one spelling by which a mount is known. It works on a dead mount too."""
+    return Path(os.path.realpath(folder))
+
+
+def holds_card(folder: Path) -> bool:
+    """Whether the kernel has a card mounted on `folder`, dead or alive."""
+    kind = None
+    for line in Path("/proc/self/mountinfo").read_bytes().split(b"\n")[:-1]:
+        fields = line.split(b" ")
+        if re.sub(rb"\\([0-7]{3})", lambda octal: bytes([int(octal[1], 8)]), fields[4]) == bytes(folder):
+            kind = fields[fields.index(b"-", 6) + 1]
+    return kind == b"fuse.sas"
+
+
+def is_stale(folder: Path) -> bool:
+    """Whether `folder` holds a mount whose process is gone."""
+    if holds_card(folder):
+        try:
+            os.statvfs(folder)
+        except OSError as error:
+            return error.errno in (errno.ENOTCONN, errno.ECONNABORTED)
+    return False
+
+
+def check(folder: Path) -> None:
+    """Refuse a folder that a card can't be mounted on, or whose contents it would hide."""
+    if holds_card(folder):
+        raise Busy(f"A card is already mounted on {folder}. Unmount it, or choose another folder.")
+    try:
+        with os.scandir(folder) as entries:
+            if any(entries):
+                raise BadInput(f"{folder} isn't empty. Name an empty folder, or a new one.")
+    except FileNotFoundError:
+        return
+    except NotADirectoryError:
+        raise BadInput(f"{folder} isn't a folder. Name an empty folder, or a new one.") from None
+    except OSError as error:
+        raise from_os_error(error, "mount on") from None
+    if os.path.ismount(folder):
+        raise Busy(f"Another filesystem is mounted on {folder}. Choose another folder.")
+    if not os.access(folder, os.W_OK):
+        raise Denied(f"You may not write to {folder}, so you can't mount on it. Choose a folder of your own.")
+
+
+@contextlib.contextmanager
+def made(folder: Path) -> Iterator[None]:
+    """Make `folder` and its parents. They are taken back if the block fails, and otherwise stay for good.
+
+    While nothing is mounted, a folder of root's is what makes a user's save to the old path fail.
+    """
+    with contextlib.ExitStack() as undo:
+        for path in (*reversed(folder.parents), folder):
+            if not os.path.lexists(path):
+                try:
+                    path.mkdir()
+                except FileExistsError:
+                    continue
+                except OSError as error:
+                    raise from_os_error(error, "create") from None
+                undo.callback(_remove_if_empty, path)
+                path.chmod(0o755)
+        yield
+        undo.pop_all()
+
+
+def close_to_users(folder: Path) -> list[str]:
+    """Leave only its owner able to write in the bare folder. Returns a notice if that isn't root."""
+    fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW)
+    try:
+        status = os.fstat(fd)
+        if status.st_uid != 0:
+            return [
+                f"{folder} isn't root's, so files saved there while no card is mounted land on this machine "
+                "unencrypted. Use a folder that root owns."
+            ]
+        if status.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
+            os.fchmod(fd, stat.S_IMODE(status.st_mode) & ~(stat.S_IWGRP | stat.S_IWOTH))
+        return []
+    finally:
+        os.close(fd)
+
+
+def detach(folder: Path, *, force: bool) -> None:
+    """Take the card off `folder`, if it is there. Without `force`, raises `Busy` while it is in use."""
+    if not holds_card(folder):
+        return
+    if os.geteuid() == 0:
+        try:
+            kernel.call("umount2", bytes(folder), _UMOUNT_NOFOLLOW | (_MNT_DETACH if force else 0))
+            return
+        except OSError as error:
+            cause = str(error.strerror)
+    else:
+        cause = _fusermount(folder, force)
+    if not holds_card(folder):
+        return
+    if "busy" in cause:
+        raise Busy(f"{folder} is in use. Close what uses it.")
+    raise SasError(f"Can't unmount {folder}: {cause}. Have the user who mounted it, or root, unmount it.")
+
+
+def _fusermount(folder: Path, force: bool) -> str:
+    """Returns its complaint, if any."""
+    program = shutil.which("fusermount3") or shutil.which("fusermount")
+    if not program:
+        raise Unavailable("fusermount is missing. Install the package fuse3.")
+    done = subprocess.run(
+        [program, "-uz" if force else "-u", "--", folder],
+        capture_output=True,
+        stdin=subprocess.DEVNULL,
+        env={"LC_ALL": "C"},
+    )
+    return os.fsdecode(done.stderr).strip().rpartition(": ")[2]
+
+
+def _remove_if_empty(path: Path) -> None:
+    with contextlib.suppress(OSError):
+        path.rmdir()

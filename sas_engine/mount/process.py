@@ -1,0 +1,109 @@
+"""The life of a mount process, from taking over the card to closing it."""
+
+import contextlib
+import os
+import resource
+import signal
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Protocol
+
+from sas_engine.access.channel import Message
+from sas_engine.access.gate import Decision
+from sas_engine.access.launcher import Launcher
+from sas_engine.device.file import FileDevice
+from sas_engine.errors import SasError
+from sas_engine.fs.card import Card
+from sas_engine.mount import folder as folders
+from sas_engine.mount import registry
+from sas_engine.mount.adapter import View
+from sas_engine.mount.control import Control, unpack
+from sas_engine.mount.options import MountOptions
+from sas_engine.mount.session import Session
+
+_ENDING_SIGNALS = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
+
+
+class Journal(Protocol):
+    """Where one mount's story is kept."""
+
+    def mounted(self, folder: Path, user: int, policy: str) -> None: ...
+
+    def decided(self, decision: Decision) -> None: ...
+
+    def unmounted(self, folder: Path, failure: SasError | None) -> None: ...
+
+
+def serve_card(
+    order: Message,
+    launcher: Launcher,
+    open_journal: Callable[[str, str], Journal],
+    on_ready: Callable[[Session], None],
+) -> None:
+    """Serve the card that `start` handed over, until it is unmounted and closed.
+
+    `open_journal` takes the card's id and label. Raises if the card can't be mounted or closed.
+    """
+    # Blocked in every thread, so that no signal can end the process before the card is closed.
+    signal.pthread_sigmask(signal.SIG_BLOCK, _ENDING_SIGNALS)
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+
+    options = MountOptions(**order.field("options", dict))
+    folder, path = Path(order.field("folder", str)), Path(order.field("card", str))
+    uid, gid = options.identity()
+    view = View(uid, gid, options.keep_owners, other_users=options.keep_owners or uid != os.geteuid())
+    folders.check(folder)
+    device = FileDevice(order.fds[0], str(path))
+    card = Card(
+        device,
+        bytes.fromhex(order.pop("key")),
+        read_only=options.read_only,
+        write_through=options.write_through,
+        accept_older=options.accept_older,
+    )
+    control = None
+
+    with card, contextlib.ExitStack() as stack:
+        journal = open_journal(card.id, card.label)
+        session = Session(
+            card, folder, view, launcher.families, journal.decided, write_through=options.write_through
+        )
+        for packed in order.pop("policies"):
+            session.offer(unpack(packed))
+        listener = stack.enter_context(registry.register(folder, path, session.user))
+
+        def ready() -> None:
+            nonlocal control
+            journal.mounted(folder, uid, session.gate.policy.name if session.gate else "")
+            control = Control(listener, session, launcher)
+            control.start()
+            threading.Thread(target=_end_on_signal, args=(session,), daemon=True).start()
+            on_ready(session)
+
+        with folders.made(folder):
+            if os.geteuid() == 0:
+                notices = folders.close_to_users(folder)
+                session.notices += notices if view.other_users else []
+            session.serve(ready)
+        failure = _close(card)
+
+    journal.unmounted(folder, failure)
+    if control:
+        control.finish(failure)
+    if failure:
+        raise failure
+
+
+def _close(card: Card) -> SasError | None:
+    try:
+        card.close()
+    except SasError as error:
+        return error
+    return card.fault
+
+
+def _end_on_signal(session: Session) -> None:
+    signal.sigwait(_ENDING_SIGNALS)
+    session.end(force=True)

@@ -1,0 +1,182 @@
+"""One open card on one folder. The main thread serves it, and the control threads steer it."""
+
+import contextlib
+import os
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from sas_engine.access.gate import Decision, Gate, seals
+from sas_engine.access.policy import Mode, Policy
+from sas_engine.access.processes import Families, Process
+from sas_engine.errors import Busy, ReadOnly, SasError
+from sas_engine.fs.card import Card
+from sas_engine.mount import folder as folders
+from sas_engine.mount.adapter import Adapter, View
+
+# The kernel reports a closed file a moment after its program has ended.
+_BUSY_PATIENCE = 0.5
+_REMOUNT_SECONDS = 30
+
+
+class Session:
+    def __init__(
+        self,
+        card: Card,
+        folder: Path,
+        view: View,
+        families: Families,
+        report: Callable[[Decision], None],
+        *,
+        write_through: bool,
+    ) -> None:
+        self.folder = folder
+        self.user = None if view.keep_owners else view.uid
+        self.notices = list(card.notices)
+        self._card = card
+        self._label = card.label  # A pulled card can't be asked.
+        self._view = view
+        self._families = families
+        self._report = report
+        self._write_through = write_through
+        # Held while the mount is taken off its folder, so that `serve` learns why only afterwards.
+        self._changing = threading.Lock()
+        self._mounted = threading.Event()
+        self._remount = False
+        self._ended = False
+        stored = card.read_policy()
+        self._install(None if stored is None else Policy.from_bytes(stored))
+
+    @property
+    def fault(self) -> SasError | None:
+        return self._card.fault
+
+    def serve(self, on_ready: Callable[[], None]) -> None:
+        """Return once the card is unmounted, by whatever means."""
+
+        def first_ready() -> None:
+            self._mounted.set()
+            on_ready()
+
+        ready: Callable[[], None] = first_ready
+        while True:
+            self._adapter.serve(self.folder, ready)
+            with self._changing:
+                if self._ended or not self._remount:
+                    self._ended = True
+                    return
+                self._remount, ready = False, self._mounted.set
+
+    def end(self, *, force: bool, then: Callable[[], None] = lambda: None) -> None:
+        """Unmount. `then` is called once that is certain, before `serve` returns."""
+        self._mounted.wait(_REMOUNT_SECONDS)
+        with self._changing:
+            if not self._ended:
+                self._take_off(force=force or self.fault is not None)
+                self._ended = True
+            then()
+
+    def apply(self, policy: Policy | None) -> None:
+        """Write `policy` to the card, and put it in force."""
+        if self._card.read_only:
+            raise self.fault or ReadOnly("The card is mounted read-only. Unmount it, then apply the policy.")
+        stored = policy.to_bytes() if policy else None
+        self._mounted.wait(_REMOUNT_SECONDS)
+        with self._changing:
+            if self._ended:
+                raise Busy("The card is being unmounted. Apply the policy again.")
+            if (self.gate is None) == (policy is None):
+                self._card.write_policy(stored)
+                if self.gate and policy:
+                    self.gate.set_policy(policy)
+                return
+            # The kernel's caches and noexec are fixed at mount time, and they differ with a gate.
+            self._take_off(force=False)
+            self._card.write_policy(stored)
+            self._install(policy)
+            self._mounted.clear()
+            self._remount = True
+        if not self._mounted.wait(_REMOUNT_SECONDS):
+            raise SasError("The policy is on the card, but it didn't mount again. Mount it.")
+
+    def offer(self, policy: Policy) -> bool:
+        """Put `policy` in force if it is a newer revision of the one that is."""
+        with self._changing:
+            gate = self.gate
+            if not gate or policy.name != gate.policy.name or policy.revision <= gate.policy.revision:
+                return False
+            gate.set_policy(policy)
+            return True
+
+    def current_notices(self) -> list[str]:
+        gate = self.gate
+        if not gate or gate.policy.mode is not Mode.LEARN:
+            return self.notices
+        return [
+            *self.notices,
+            f"The policy {gate.policy.name} is in learn mode: every program may use the card. "
+            "Approve what `sas log` shows, then set mode=enforce.",
+        ]
+
+    def describe(self) -> dict[str, object]:
+        """The fields of a `MountStatus` that only this process knows."""
+        card, policy = self._card, self.gate.policy if self.gate else None
+        fields: dict[str, object] = {
+            "fault": self.fault and str(self.fault),
+            "id": card.id,
+            "label": self._label,
+            "cipher": card.suite,
+            "created": card.created.isoformat(),
+            "size": card.size,
+            "read_only": card.read_only,
+            "write_through": self._write_through,
+            "policy": policy and policy.name,
+            "revision": policy and policy.revision,
+            "mode": policy and policy.mode,
+            "launcher": policy and policy.launcher,
+            "sealed": bool(policy and seals(policy)),
+            "slots": [(slot.number, slot.kind, slot.name, slot.created.isoformat()) for slot in card.slots],
+            "idle_seconds": round(time.monotonic() - self._adapter.last_used, 3),
+            "in_use_by": self._holders(),
+            "running": self._running(),
+            "notices": self.current_notices(),
+        }
+        with contextlib.suppress(SasError):
+            usage = card.usage()
+            fields |= {"capacity": usage.capacity, "used": usage.used, "free": usage.free}
+        return fields
+
+    def _install(self, policy: Policy | None) -> None:
+        self.gate = Gate(policy, self._families, self._report, self.user) if policy else None
+        self._adapter = Adapter(self._card, self._view, self.gate)
+
+    def _take_off(self, *, force: bool) -> None:
+        deadline = time.monotonic() + _BUSY_PATIENCE
+        while not force and not self._detach_if_idle():
+            if time.monotonic() > deadline:
+                apps = ", ".join(self._holders() or self._running()) or "a program that is working in it"
+                raise Busy(f"{self.folder} is in use by {apps}. Close that first, then try again.")
+            time.sleep(0.02)
+        # Stopping also detaches a busy mount, and cuts off its copies in other mount namespaces.
+        self._adapter.stop()
+
+    def _detach_if_idle(self) -> bool:
+        # The kernel wouldn't count a file that is open in a sealed app's own mount namespace.
+        if self._adapter.users():
+            return False
+        try:
+            folders.detach(self.folder, force=False)
+        except Busy:
+            return False
+        return True
+
+    def _holders(self) -> list[str]:
+        names = set()
+        for tid in self._adapter.users():
+            with contextlib.suppress(OSError), Process(tid) as process:
+                names.add(os.path.basename(process.program()))
+        return sorted(names)
+
+    def _running(self) -> list[str]:
+        return sorted({family.app for family in self._families.running()} - {""})

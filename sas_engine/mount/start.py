@@ -1,0 +1,95 @@
+"""Starting a mount process. It gets the card and its key over a socket, never in argv or the environment."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import NoReturn
+
+from sas_engine.access.channel import Channel, Closed
+from sas_engine.access.policy import Policy
+from sas_engine.device.file import FileDevice
+from sas_engine.errors import Busy, SasError
+from sas_engine.mount import folder as folders
+from sas_engine.mount import remote
+from sas_engine.mount.options import MountOptions
+from sas_engine.mount.status import MountStatus
+
+# Started by name, since it joins this layer to the audit log above. -P keeps the working directory
+# out of its module path.
+_COMMAND = [sys.executable, "-P", "-m", "sas_engine.mount_process"]
+
+
+def prepare(card: Path, folder: Path, options: MountOptions) -> None:
+    """Clear a stale mount, and raise what can be known before the card is opened. Call it first."""
+    options.identity()
+    remote.clear_stale(folder, card)
+    if mount := remote.mount_of(card):
+        raise Busy(f"{card} is already mounted on {mount.folder}. Use it there, or unmount it first.")
+    folders.check(folders.resolve(folder))
+
+
+def start_mount(
+    device: FileDevice,
+    master_key: bytes,
+    folder: Path,
+    options: MountOptions,
+    *,
+    newer_policies: Sequence[Policy] = (),
+) -> MountStatus:
+    """Return once the card is usable. The mount outlives the caller, and `device` is closed here.
+
+    Where one of `newer_policies` is a later revision of the card's, it is in force instead.
+    """
+    channel, far_end = Channel.pair()
+    with channel:
+        try:
+            with far_end:
+                # It forks at once, so that a long-lived caller has no child to wait for.
+                process = subprocess.Popen(
+                    [*_COMMAND, str(far_end.fileno())],
+                    pass_fds=[far_end.fileno()],
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
+                    start_new_session=True,
+                )
+            with process:
+                _hand_over(channel, device, master_key, folder, options, newer_policies)
+            channel.answer(None)
+        except Closed:
+            raise SasError(
+                "The mount process ended before the card was usable. Mount with --foreground to see why."
+            ) from None
+        finally:
+            device.close()
+    return remote.mount_status(folder)
+
+
+def become_mount(device: FileDevice, master_key: bytes, folder: Path, options: MountOptions) -> NoReturn:
+    """Replace this process with the mount process, which then reports on stderr."""
+    channel, far_end = Channel.pair()
+    _hand_over(channel, device, master_key, folder, options, ())
+    os.set_inheritable(far_end.fileno(), True)
+    os.execv(sys.executable, [*_COMMAND, str(far_end.fileno()), "--foreground"])
+
+
+def _hand_over(
+    channel: Channel,
+    device: FileDevice,
+    master_key: bytes,
+    folder: Path,
+    options: MountOptions,
+    newer_policies: Sequence[Policy],
+) -> None:
+    channel.send(
+        [device.fileno()],
+        card=os.path.realpath(device.name),
+        key=master_key.hex(),
+        folder=str(folders.resolve(folder)),
+        options=asdict(options),
+        policies=[remote.pack(policy) for policy in newer_policies],
+    )
+    device.close()
