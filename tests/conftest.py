@@ -12,7 +12,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-pytest_plugins = []
+pytest_plugins = ["tests.support.mounts", "tests.support.users", "tests.support.keys"]
 
 SAS = str(Path(sys.executable).with_name("sas"))
 

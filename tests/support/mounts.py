@@ -1,0 +1,108 @@
+"""Fixtures that format a card and really mount it."""
+
+import contextlib
+import os
+import shutil
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from sas_engine.access.digests import digests_at
+from sas_engine.access.policy import App, Policy
+from sas_engine.device.file import create_image, open_device
+from sas_engine.errors import DeviceFault, NotFound
+from sas_engine.fs.card import Card
+from sas_engine.fs.format import format_card
+from sas_engine.mount import remote
+from sas_engine.mount.options import MountOptions
+from sas_engine.mount.start import prepare, start_mount
+from sas_engine.store.header import Credential, SlotKind, unlock
+
+CREDENTIAL = Credential(SlotKind.KEY, bytes(range(32)), "tests")
+
+
+def wait_until(condition, seconds=30):
+    """Return the first true value that `condition` gives."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return value
+
+
+def approved(program, **fields):
+    """An entry for a command or a path, named as it is given."""
+    path = os.path.realpath(shutil.which(program))
+    digests = digests_at(path)
+    return App(Path(program).name, path, digests.md5, digests.sha256, **fields)
+
+
+def policy_of(*apps, **fields):
+    """A policy that approves these commands, paths or entries."""
+    entries = tuple(app if isinstance(app, App) else approved(app) for app in apps)
+    return Policy("tests", apps=entries, **fields)
+
+
+@dataclass
+class PracticeCard:
+    path: Path
+    folder: Path
+
+    def unlock(self, *, writable=True):
+        device = open_device(self.path, writable=writable)
+        return device, unlock(device, [CREDENTIAL])
+
+    def open(self, **options):
+        """The card without FUSE, while it isn't mounted."""
+        return Card(*self.unlock(), **options)
+
+    def mount(self, *, newer_policies=(), **options):
+        """Takes the fields of `MountOptions`. Returns the folder."""
+        chosen = MountOptions(**options)
+        prepare(self.path, self.folder, chosen)
+        device, master_key = self.unlock(writable=not chosen.read_only)
+        start_mount(device, master_key, self.folder, chosen, newer_policies=newer_policies)
+        return self.folder
+
+    def unmount(self):
+        remote.unmount(self.folder)
+
+    def remount(self, **options):
+        self.unmount()
+        return self.mount(**options)
+
+    def status(self):
+        return remote.mount_status(self.folder)
+
+
+@pytest.fixture
+def make_card(public_path, loop_device):
+    """Format cards, on new images or on `device`. Whatever is still mounted is unmounted afterwards.
+
+    It depends on `loop_device` so that the mounts end before the loop devices are released.
+    """
+    cards = []
+
+    def make(policy=None, *, size=32 << 20, device=None, label="Practice", **options):
+        path = device or public_path / f"card-{len(cards)}.img"
+        opened = open_device(path, writable=True) if device else create_image(path, size)
+        with contextlib.closing(opened):
+            stored = policy and policy.to_bytes()
+            format_card(opened, [CREDENTIAL], label=label, policy=stored, quick=True, **options)
+        cards.append(PracticeCard(path, public_path / f"folder-{len(cards)}"))
+        return cards[-1]
+
+    yield make
+    for card in cards:
+        with contextlib.suppress(NotFound, DeviceFault):
+            remote.unmount(card.folder, force=True)
+
+
+@pytest.fixture
+def mounted(make_card):
+    """A card that any app may use, mounted on its `folder`."""
+    card = make_card()
+    card.mount()
+    return card
