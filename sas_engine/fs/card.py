@@ -169,13 +169,12 @@ class Card:
             return
         self.mend_headers()
         if not was_closed:
-            try:
-                self.fs.finish_orphans()
-            except Damaged as damage:
-                self.notices.append(str(damage))
-            if not self.fault:
-                # The checkpoint that was found may have one copy only. Supersede it before reusing blocks.
-                store.checkpoint()
+            # The checkpoint that was found may have one copy only. Supersede it before reusing blocks.
+            store.checkpoint()
+        try:
+            self.fs.finish_orphans()
+        except Damaged as damage:
+            self.notices.append(str(damage))
 
     def _replace_header(self, header: Header, ends: list[int] | None = None) -> None:
         # The card must stop counting as closed, or a cut in the next writes would pass for damage.

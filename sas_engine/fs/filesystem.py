@@ -2,7 +2,6 @@
 
 import errno
 import stat
-from collections import Counter
 from collections.abc import Iterator
 from time import time_ns
 from typing import NamedTuple
@@ -49,7 +48,8 @@ class Filesystem:
         self.xattrs = Xattrs(store, self.inodes, write_through)
         self.data = FileData(store, self.inodes)
         self.stat = self.inodes.get
-        self._holds: Counter[int] = Counter()
+        self._holds: dict[int, int] = {}
+        self._unlinked: set[int] = set()
 
     # Looking
 
@@ -224,14 +224,16 @@ class Filesystem:
 
     def hold(self, ino: int) -> None:
         """Keep an inode alive, even without a name, until it is released."""
-        self._holds[ino] += 1
+        self._holds[ino] = self._holds.get(ino, 0) + 1
 
-    def release(self, ino: int) -> None:
-        self._holds[ino] -= 1
-        if not self._holds[ino]:
-            del self._holds[ino]
-            if self.store.get(owned_key(ORPHANS, ino)) is not None:
-                self._finish_orphan(ino)
+    def release(self, ino: int) -> bool:
+        """Return whether that was the last hold."""
+        if left := self._holds.pop(ino) - 1:
+            self._holds[ino] = left
+        elif ino in self._unlinked:
+            self._unlinked.remove(ino)
+            self._finish_orphan(ino)
+        return not left
 
     def finish_orphans(self) -> None:
         """Complete the deletions and truncations that a crash cut short."""
@@ -320,6 +322,7 @@ class Filesystem:
             self.inodes.save(inode)
         elif inode.ino in self._holds:
             self.data.mark_orphan(inode)
+            self._unlinked.add(inode.ino)
         else:
             self.data.destroy(inode)
 
