@@ -187,12 +187,12 @@ def _unwrap(path: str, subject: str) -> tuple[str, tuple[str, ...]]:
         path, passed = os.path.realpath(command[0]), (*command[1:], *passed)
     with open(path, "rb") as file:
         interpreter = wrappers.without_env(os.fsdecode(file.readline(256)[2:]).split())
-    raise _runs_in_interpreter(subject, interpreter[0] if interpreter else "a shell")
+    raise _runs_in_interpreter(subject, interpreter[0] if interpreter else "/bin/sh")
 
 
 def _runs_in_interpreter(subject: str, interpreter: str) -> BadInput:
     return BadInput(
-        f"{subject} is a script run by {interpreter}, and approving that would approve every script. "
+        f"{subject} runs in the interpreter {interpreter}, and approving that would approve every script. "
         "Allow the programs that it starts (mode=learn finds them), or name the interpreter itself."
     )
 

@@ -35,7 +35,7 @@ def command_behind(script: str) -> list[str] | None:
                 break
             # An indented assignment is conditional, so its value can't be relied on.
             variables[assignment[1]] = _UNKNOWN if line[0].isspace() else assignment[2]
-        if words[:1] == ["exec"] or (last and _ALL_ARGUMENTS & set(words)):
+        if _ALL_ARGUMENTS & set(words) and (last or without_env(words)[:1] == ["exec"]):
             command = _command(words, os.path.dirname(script))
             if last and command:
                 return command

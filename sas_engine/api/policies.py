@@ -64,7 +64,7 @@ def policy_path(name: str) -> Path:
 def create_policy(name: str, *, source: Path | None = None) -> Policy:
     """An empty policy, or one with the contents of the exported TOML file `source`."""
     policy = store.create(from_toml(text.read_text(source), name, str(source)) if source else Policy(name))
-    _log(policy, f"Created the policy with {len(policy.apps):,} apps")
+    _log(policy, f"Created the policy from {source}" if source else "Created the policy")
     return policy
 
 
@@ -279,7 +279,7 @@ def setting_warnings(policy: Policy) -> tuple[str, ...]:
     if policy.mode == Mode.LEARN:
         warnings.append("Learn mode refuses nothing. Set mode=enforce before you issue cards.")
     if policy.sealed and policy.launcher == Launcher.OPTIONAL:
-        warnings.append("Only `sas run` can seal an app. Set launcher=required to seal them all.")
+        warnings.append("Only `sas run` can seal an app, so launcher=optional has no effect here.")
     return tuple(warnings)
 
 

@@ -7,7 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from sas_engine.access.policy import App, Launcher, Mode, Policy, Rule
-from sas_engine.api import policies
+from sas_engine.api import policies, rollout
+from sas_engine.api.cards import Unlocking
 from sas_engine.api.policies import ExportForm
 from sas_engine.cli.output import (
     JsonFlag,
@@ -20,6 +21,7 @@ from sas_engine.cli.output import (
     say,
     warn,
 )
+from sas_engine.cli.unlocking import with_unlocking
 from sas_engine.errors import BadInput
 
 commands = typer.Typer(help="Say which apps may use a card.", no_args_is_help=True)
@@ -116,6 +118,27 @@ def show(
         print_table(["pattern", "access", "apps"], map(_rule_cells, policy.rules))
     for warning in policies.setting_warnings(policy):
         warn(warning)
+
+
+@commands.command()
+@with_unlocking
+def apply(
+    name: PolicyName,
+    card: Annotated[
+        Path,
+        typer.Argument(metavar="CARD", help="A block device, an image or a mount folder.", readable=False),
+    ],
+    unlocking: Unlocking,
+    json: JsonFlag = False,
+) -> None:
+    """Put a policy on a card. A mounted card obeys it at once."""
+    applied = rollout.apply_policy(name, card, unlocking)
+    for notice in applied.notices:
+        warn(notice)
+    if json:
+        print_json(applied)
+    else:
+        say(f"{applied.card} now carries revision {applied.revision} of {applied.policy}.")
 
 
 @commands.command()

@@ -1,0 +1,116 @@
+"""`sas policy` and `sas log`, as an administrator types them."""
+
+import json
+import os
+import pty
+import subprocess
+
+import pytest
+
+from sas_engine.api import policies
+from sas_engine.errors import ExitCode
+from sas_engine.fleet import audit
+from sas_engine.fleet.audit import Event, Kind
+from tests.conftest import SAS
+from tests.support.programs import digests, make_binary
+
+
+@pytest.fixture
+def editor(tmp_path):
+    policies.create_policy("p")
+    return make_binary(tmp_path / "editor")
+
+
+def test_a_policy_is_built_and_shown(sas):
+    sas("policy", "create", "p")
+    sas("policy", "allow", "p", "cat", "--read-only")
+    sas("policy", "set", "p", "Sealed=TRUE", "log-file-names=true")
+    sas("policy", "rule", "p", "pay/", "--app", "cat")
+    assert "pay/: read-only for cat." in sas("policy", "rule", "p", "pay/", "--read-only").stdout
+    shown = json.loads(sas("policy", "show", "p", "--json").stdout)
+    cat = digests("/bin/cat")
+    assert shown == {
+        "name": "p",
+        "revision": 5,
+        "launcher": "required",
+        "sealed": True,
+        "mode": "enforce",
+        "log_file_names": True,
+        "file": str(policies.policy_path("p")),
+        "apps": [
+            {
+                "name": "cat",
+                "path": os.path.realpath("/bin/cat"),
+                "md5": cat.md5,
+                "sha256": cat.sha256,
+                "read_only": True,
+                "state": "approved",
+                "md5_only": False,
+                "earlier": [],
+            }
+        ],
+        "rules": [{"pattern": "pay/", "apps": ["cat"], "read_only": True}],
+    }
+
+
+def test_a_piped_list_is_imported_flagged_and_exported(sas, editor):
+    listing = subprocess.check_output(["md5sum", editor], text=True)
+    assert "1 new" in sas("policy", "import", "p", "-", input=listing).stdout
+    assert "MD5 only" in sas("policy", "show", "p").stdout
+    assert sas("policy", "export", "p").stdout == listing
+
+
+def test_a_listed_name_cannot_drive_the_terminal(sas, editor):
+    sas("policy", "import", "p", "-", input=f"{'1' * 32}  /opt/\x1b[2Jx")
+    assert "\x1b" not in sas("policy", "show", "p").stdout + sas("log").stdout
+
+
+def test_refresh_lists_then_asks_at_a_terminal_then_approves(sas, editor):
+    policies.allow("p", [editor])
+    new = digests(make_binary(editor, "2"))
+    listed = json.loads(sas("policy", "refresh", "p", "--dry-run", "--json").stdout)
+    assert listed == [{"name": "editor", "state": "changed", "path": str(editor), "sha256": new.sha256}]
+    with open((ends := pty.openpty())[0], "wb", buffering=0) as keyboard, open(ends[1]) as terminal:
+        keyboard.write(b"n\n")
+        sas("policy", "refresh", "p", stdin=terminal, expect=ExitCode.CANCELLED)
+    assert not policies.load_policy("p").match(new)
+    sas("policy", "refresh", "p")
+    assert policies.load_policy("p").match(new)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "words"),
+    [
+        (["policy", "show", "absent"], ExitCode.NOT_FOUND, "no policy called absent"),
+        (["policy", "set", "p", "sealed=true", "mode=lax"], ExitCode.BAD_INPUT, "mode=enforce or mode=learn"),
+        (["policy", "rule", "p", "pay/"], ExitCode.BAD_INPUT, "limits nothing"),
+        (["policy", "rule", "p", "pay/", "--app", "cat"], ExitCode.NOT_FOUND, "has no app cat"),
+        (["policy", "import", "p", "/bin/cat"], ExitCode.BAD_INPUT, "/bin/cat"),
+        (["policy", "delete", "p"], ExitCode.BAD_INPUT, "--yes"),
+        (["log", "--since", "01/02/2026"], ExitCode.BAD_INPUT, "2026-04-01"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_changes_nothing(sas, editor, arguments, code, words):
+    (line,) = sas(*arguments, expect=code).stderr.splitlines()
+    assert words in line
+    assert policies.load_policy("p").revision == 1
+
+
+def test_the_log_is_filtered(sas):
+    audit.flush()
+    for kind, label in [(Kind.REFUSAL, "A"), (Kind.REFUSAL, "B"), (Kind.LAUNCH, "A"), (Kind.REFUSAL, "A")]:
+        audit.record(Event(kind, "Why.", "desk", label=label, program="/bin/x"))
+    found = json.loads(sas("log", "--kind", "refusal", "--card", "A", "--since", "1h", "--json").stdout)
+    assert [(event["kind"], event["label"]) for event in found] == [("refusal", "A")] * 2
+    assert sas("log", "-n", "1").stdout.split("  ", 1)[1] == "refusal  desk  card A  /bin/x  Why.\n"
+    assert sas("log", "--since", "2999-01-01").stdout == "No event matches.\n"
+
+
+def test_the_log_can_be_followed(editor):
+    with subprocess.Popen([SAS, "log", "--follow", "--json"], stdout=subprocess.PIPE) as follower:
+        try:
+            assert "created" in json.loads(follower.stdout.readline())["detail"]
+            policies.allow("p", [editor])
+            assert "allowed editor" in json.loads(follower.stdout.readline())["detail"]
+        finally:
+            follower.terminate()
