@@ -2,7 +2,7 @@
 
 import typer
 
-from sas_engine.cli import inventory, keys, log, mounts, policy, policy_apps, provision, slots
+from sas_engine.cli import contents, inventory, keys, log, mounts, policy, policy_apps, provision, slots
 
 app = typer.Typer(
     help="Encrypted memory cards that open only to approved applications.",
@@ -26,3 +26,4 @@ app.command()(slots.info)
 app.add_typer(slots.commands, name="slot")
 app.add_typer(inventory.commands, name="cards")
 app.add_typer(mounts.commands)
+app.add_typer(contents.commands)

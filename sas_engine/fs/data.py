@@ -2,7 +2,7 @@
 
 import stat
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, takewhile
 
 from sas_engine.errors import Damaged, DeviceFault
 from sas_engine.fs.inode import Inode, Inodes
@@ -33,9 +33,12 @@ class FileData:
             yield self._records.read(record_key(inode.ino, index))[start : start + count].ljust(count, b"\0")
             offset += count
 
-    def stored_offsets(self, ino: int) -> Iterator[int]:
+    def stored_offsets(self, inode: Inode) -> Iterator[int]:
         """Where each record starts. All else is holes."""
-        return (record_index(key) * RECORD_SIZE for key, _ in self._store.scan(owned_key(RECORDS, ino)))
+        offsets = (
+            record_index(key) * RECORD_SIZE for key, _ in self._store.scan(owned_key(RECORDS, inode.ino))
+        )
+        return takewhile(lambda offset: offset < inode.size, offsets)
 
     def write(self, inode: Inode, offset: int, data: bytes) -> int:
         """Return how many bytes were written: fewer than all if a later record proves damaged."""

@@ -10,6 +10,7 @@ from sas_engine.progress import OnProgress, Phase, Progress
 class Skipped:
     path: str
     reason: str
+    damaged: bool
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,8 @@ class Tally:
         self._bytes += count
         self._on_progress(Progress(Phase.COPYING, min(self._bytes, self._total), self._total))
 
-    def skip(self, path: bytes, reason: object) -> None:
-        self._skipped.append(Skipped(os.fsdecode(path), str(reason)))
+    def skip(self, path: bytes, reason: str, *, damaged: bool = False) -> None:
+        self._skipped.append(Skipped(os.fsdecode(path), reason, damaged))
 
     def result(self) -> Transfer:
         return Transfer(self.files, self.folders, self._bytes, tuple(self._skipped))

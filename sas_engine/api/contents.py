@@ -1,0 +1,58 @@
+"""Work on the contents of a card that isn't mounted: check, repair, import and export. None needs FUSE."""
+
+from pathlib import Path
+
+from sas_engine.api.cards import STORED_KEYS, Unlocking, open_card, unlock_card
+from sas_engine.fleet import audit
+from sas_engine.fs.card import Card
+from sas_engine.fs.check import CheckReport, Problem, check_device
+from sas_engine.fs.exporting import export_to
+from sas_engine.fs.importing import Source
+from sas_engine.fs.transfer import Skipped, Transfer
+from sas_engine.progress import OnProgress, unwatched
+
+__all__ = ["CheckReport", "Problem", "Skipped", "Transfer", "check_card", "export_files", "import_files"]
+
+
+def check_card(
+    card: Path,
+    unlocking: Unlocking = STORED_KEYS,
+    *,
+    repair: bool = False,
+    on_progress: OnProgress = unwatched,
+) -> CheckReport:
+    """Verify every byte in use. With `repair`, renew bad copies and salvage what has none."""
+    device, master_key = unlock_card(card, unlocking, writable=repair)
+    report = check_device(
+        device, master_key, repair=repair, accept_older=unlocking.accept_older, on_progress=on_progress
+    )
+    if report.repaired:
+        detail = f"Repaired the card. Files that lost something: {len(report.damaged_files)}."
+        audit.record(audit.Event(audit.Kind.ADMIN, detail, card=report.id))
+    return report
+
+
+def import_files(
+    card: Path, source: Path, unlocking: Unlocking = STORED_KEYS, *, on_progress: OnProgress = unwatched
+) -> Transfer:
+    """Copy a folder's contents, or one file, to the card's top folder, over files of the same name."""
+    contents = Source(source)
+    with open_card(card, unlocking, writable=True) as opened:
+        opened.store.check_writable()
+        transfer = contents.copy_to(opened.fs, on_progress)
+        _record(opened, f"Imported files: {transfer.files}.")
+    return transfer
+
+
+def export_files(
+    card: Path, folder: Path, unlocking: Unlocking = STORED_KEYS, *, on_progress: OnProgress = unwatched
+) -> Transfer:
+    """Copy the card's contents to a new or empty folder. The result names what was left out."""
+    with open_card(card, unlocking, writable=False) as opened:
+        # Before the copy, so that one that is stopped half way is on record too.
+        _record(opened, "Export of all files.")
+        return export_to(opened.fs, folder, on_progress)
+
+
+def _record(card: Card, detail: str) -> None:
+    audit.record(audit.Event(audit.Kind.ADMIN, detail, card=card.id, label=card.label))

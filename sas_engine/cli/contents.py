@@ -1,0 +1,91 @@
+"""`sas check`, `sas import` and `sas export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sas_engine.api.cards import Unlocking
+from sas_engine.api.contents import CheckReport, Transfer, check_card, export_files, import_files
+from sas_engine.cli.output import JsonFlag, print_json, progress_bars, say, warn
+from sas_engine.cli.unlocking import CardArgument, with_unlocking
+from sas_engine.errors import Damaged, SasError
+
+commands = typer.Typer()
+
+
+@commands.command()
+@with_unlocking
+def check(
+    card: CardArgument,
+    unlocking: Unlocking,
+    repair: Annotated[bool, typer.Option("--repair", help="Renew bad copies and salvage the rest.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Verify every byte of a card and name the damaged files."""
+    with progress_bars() as add_bar:
+        report = check_card(card, unlocking, repair=repair, on_progress=add_bar(card.name))
+    if as_json:
+        print_json(report)
+    else:
+        _print_report(card, report)
+    if report.repaired and not report.sound:
+        raise Damaged(f"{card} is still damaged. {report.remaining[0].detail}")
+    if not report.sound:
+        raise Damaged(f"{card} is damaged. Mend it with 'sas check --repair'.")
+
+
+@commands.command("import")
+@with_unlocking
+def import_(
+    card: CardArgument,
+    source: Annotated[Path, typer.Argument(metavar="SOURCE", help="A folder or a file.", readable=False)],
+    unlocking: Unlocking,
+    as_json: JsonFlag = False,
+) -> None:
+    """Copy a folder's contents onto a card, without mounting it."""
+    with progress_bars() as add_bar:
+        transfer = import_files(card, source, unlocking, on_progress=add_bar(card.name))
+    _print_transfer(transfer, card, as_json)
+
+
+@commands.command()
+@with_unlocking
+def export(
+    card: CardArgument,
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A new or empty folder.", readable=False)],
+    unlocking: Unlocking,
+    as_json: JsonFlag = False,
+) -> None:
+    """Copy a card's contents to a folder, without mounting it."""
+    with progress_bars() as add_bar:
+        transfer = export_files(card, folder, unlocking, on_progress=add_bar(card.name))
+    _print_transfer(transfer, folder, as_json)
+    if any(skipped.damaged for skipped in transfer.skipped):
+        raise Damaged("Damaged files were left out. 'sas check --repair' salvages what remains of them.")
+    if transfer.skipped:
+        raise SasError(f"Not everything could be made in {folder}. Mount the card to reach the rest.")
+
+
+def _print_report(card: Path, report: CheckReport) -> None:
+    for notice in report.notices:
+        warn(notice)
+    for problem in report.problems:
+        say(f"{problem.path}: {problem.detail}" if problem.path else problem.detail)
+    if report.sound:
+        state = "was repaired and is sound" if report.repaired else "is sound"
+        say(f"{card} {state}: {_amounts(report)}.")
+
+
+def _print_transfer(transfer: Transfer, place: Path, as_json: bool) -> None:
+    if as_json:
+        print_json(transfer)
+        return
+    for skipped in transfer.skipped:
+        warn(f"Left out {skipped.path}: {skipped.reason}")
+    say(f"Copied {_amounts(transfer)} to {place}.")
+
+
+def _amounts(of: CheckReport | Transfer) -> str:
+    amounts = ((of.files, "file"), (of.folders, "folder"), (of.bytes, "byte"))
+    return ", ".join(f"{count:,} {noun}{'' if count == 1 else 's'}" for count, noun in amounts)

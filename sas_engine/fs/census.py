@@ -1,0 +1,140 @@
+"""What a store really holds, gathered without trusting any of it."""
+
+import os
+import stat
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from sas_engine.errors import Damaged
+from sas_engine.fs import pieces
+from sas_engine.fs.inode import KINDS, MAX_FILE_SIZE, Inode
+from sas_engine.fs.schema import (
+    ENTRIES,
+    FACTS,
+    INODES,
+    ORPHANS,
+    OWNER_END,
+    ROOT,
+    TARGETS,
+    XATTRS,
+    decode_entry,
+    is_valid_name,
+    nonsense,
+    owner_of,
+    record_index,
+)
+from sas_engine.store.extent import RECORD_SIZE
+
+
+class Name(NamedTuple):
+    folder: int
+    name: bytes
+    kind: int
+
+
+@dataclass(slots=True)
+class Holdings:
+    """All that refers to one inode number."""
+
+    inode: Inode | None = None
+    names: list[Name] = field(default_factory=list)
+    children: list[int] = field(default_factory=list)
+    stored: int = 0
+    data_end: int = 0
+    orphan: bool = False
+
+    @property
+    def kind(self) -> int:
+        return stat.S_IFMT(self.inode.mode) if self.inode else 0
+
+
+class Census:
+    def __init__(self, items: Iterable[tuple[bytes, bytes | int]]) -> None:
+        self.holdings: defaultdict[int, Holdings] = defaultdict(Holdings)
+        self.junk: list[bytes] = []
+        """Keys that no filesystem has, or whose values make no sense."""
+        self.values: dict[bytes, bytes | None] = {}
+        """Facts, targets and attributes, by the start of their keys. None where pieces are missing."""
+        self._pieces: defaultdict[bytes, list[bytes]] = defaultdict(list)
+        self.holdings[ROOT] = Holdings()
+        for key, value in items:
+            try:
+                self._take(key, value)
+            except Damaged:
+                self.junk.append(key)
+        self._join_pieces()
+
+    def path_of(self, ino: int) -> str:
+        """As much of a path as is known. A file or folder without a name goes by its number."""
+        parts: list[bytes] = []
+        seen = set()
+        while ino != ROOT:
+            if ino in seen or not (names := self.holdings[ino].names if ino in self.holdings else None):
+                parts.append(lost_name(ino))
+                break
+            seen.add(ino)
+            parts.append(names[0].name)
+            ino = names[0].folder
+        return os.fsdecode(b"/".join(reversed(parts))) or "."
+
+    def _take(self, key: bytes, value: bytes | int) -> None:
+        table = key[:1]
+        if isinstance(value, int):
+            end = record_index(key) * RECORD_SIZE + value
+            if end > MAX_FILE_SIZE:
+                raise nonsense()
+            owner = self.holdings[_owner(key)]
+            owner.stored += value
+            owner.data_end = max(owner.data_end, end)
+        elif table == ENTRIES:
+            folder, name, (ino, kind) = _owner(key), key[OWNER_END:], decode_entry(value)
+            if not is_valid_name(name) or kind not in KINDS or not ROOT < ino < 1 << 62:
+                raise nonsense()
+            self.holdings[ino].names.append(Name(folder, name, kind))
+            self.holdings[folder].children.append(ino)
+        elif table == INODES and len(key) == OWNER_END:
+            inode = Inode.decode(_owner(key), value)
+            kinds = {stat.S_IFDIR} if inode.ino == ROOT else KINDS
+            if inode.mode & ~0o7777 not in kinds or inode.size > MAX_FILE_SIZE:
+                raise nonsense()
+            self.holdings[inode.ino].inode = inode
+        elif table == ORPHANS and len(key) == OWNER_END:
+            self.holdings[_owner(key)].orphan = True
+        elif _is_piece(key):
+            prefix = key[: -pieces.NUMBER_SIZE]
+            if prefix not in self._pieces:
+                self._join_pieces()
+            self._pieces[prefix].append(value)
+        else:
+            raise nonsense()
+
+    def _join_pieces(self) -> None:
+        for prefix, parts in self._pieces.items():
+            try:
+                value = pieces.join(parts)
+            except Damaged:
+                self.values[prefix] = None
+            else:
+                # An attribute's bytes mean nothing to a check, and all of them might not fit in memory.
+                self.values[prefix] = b"" if prefix.startswith(XATTRS) else value
+        self._pieces.clear()
+
+
+def lost_name(ino: int) -> bytes:
+    return b"#%d" % ino
+
+
+def _owner(key: bytes) -> int:
+    if not ROOT <= (ino := owner_of(key)) < 1 << 62:
+        raise nonsense()
+    return ino
+
+
+def _is_piece(key: bytes) -> bool:
+    table, prefix = key[:1], key[: -pieces.NUMBER_SIZE]
+    if table == TARGETS:
+        return len(prefix) == OWNER_END and bool(_owner(key))
+    name = prefix[1:] if table == FACTS else prefix[OWNER_END:]
+    return table in (FACTS, XATTRS) and name.find(b"\0") == len(name) - 1 > 0
