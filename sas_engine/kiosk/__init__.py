@@ -1,1 +1,1 @@
-"""Enrolment bundles and the root service that mounts cards for a kiosk's user."""
+"""Kiosks: the bundle, enrolment, the root service and its client."""

@@ -1,0 +1,97 @@
+"""The bundle: all that a kiosk needs, in one file under a passphrase."""
+
+import contextlib
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from sas_engine import home
+from sas_engine.access.policy import Policy
+from sas_engine.errors import AlreadyExists, BadInput, NotFound, from_os_error
+from sas_engine.keys import document
+from sas_engine.keys.base import KEY_SIZE, Key
+from sas_engine.kiosk.settings import KioskSettings
+
+MAX_SIZE = 64 << 20
+
+_KIND = "kiosk bundle"
+_NOTE_KIND = "note of the last bundle"
+
+
+@dataclass(frozen=True, slots=True)
+class Bundle:
+    issued: datetime
+    """Orders bundles. It is inside the seal, so an old bundle can't be passed off as new."""
+    keys: tuple[Key, ...]
+    policies: tuple[Policy, ...] = field(repr=False)
+    lost: frozenset[str] = field(repr=False)
+    settings: KioskSettings
+
+
+def next_issue() -> datetime:
+    """Now, but always after this machine's last bundle, even if its clock was set back."""
+    path, issued = home.state_dir() / "last-bundle.json", datetime.now(UTC)
+    with contextlib.suppress(FileNotFoundError, BadInput, KeyError, TypeError, ValueError):
+        last = datetime.fromisoformat(document.parse(_NOTE_KIND, path.read_bytes(), path)["issued"])
+        issued = max(issued, last + timedelta(microseconds=1))
+    home.replace_file(path, document.dump(_NOTE_KIND, {"issued": issued.isoformat()}))
+    return issued
+
+
+def check_destination(path: Path) -> None:
+    """A bundle replaces nothing but an earlier bundle."""
+    if not path.parent.is_dir():
+        raise NotFound(f"There is no folder {path.parent}. Check the path.")
+    if path.exists() and not _is_bundle(path):
+        raise AlreadyExists(f"{path} exists and isn't a bundle. Choose another name.")
+
+
+def write_bundle(path: Path, bundle: Bundle, passphrase: str) -> None:
+    check_destination(path)
+    fields = {
+        "issued": bundle.issued.isoformat(),
+        "keys": {key.name: document.to_text(key.secret) for key in bundle.keys},
+        "policies": [document.to_text(policy.to_bytes()) for policy in bundle.policies],
+        "lost": sorted(bundle.lost),
+        "settings": asdict(bundle.settings),
+    }
+    content = document.seal(_KIND, document.dump(_KIND, fields), passphrase)
+    if len(content) > MAX_SIZE:
+        raise BadInput(f"The bundle would exceed {MAX_SIZE >> 20} MiB. Put fewer policies in it.")
+    try:
+        home.replace_file(path.resolve(), content)
+    except OSError as error:
+        raise from_os_error(error, "write") from None
+
+
+def read_sealed(path: Path) -> document.Document:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_SIZE + 1)
+    except OSError as error:
+        raise from_os_error(error, "read") from None
+    if len(content) > MAX_SIZE:
+        raise BadInput(f"{path} is too large to be a SAS kiosk bundle. Check the path.")
+    return document.parse(_KIND, content, path)
+
+
+def read_bundle(path: Path, passphrase: str) -> Bundle:
+    fields = document.parse(_KIND, document.unseal(read_sealed(path), passphrase, path), path)
+    with document.well_formed(path):
+        keys = tuple(Key(name, document.from_text(secret)) for name, secret in dict(fields["keys"]).items())
+        if not keys or any(len(key.secret) != KEY_SIZE for key in keys):
+            raise ValueError
+        return Bundle(
+            datetime.fromisoformat(fields["issued"]).astimezone(UTC),
+            keys,
+            tuple(Policy.from_bytes(document.from_text(packed)) for packed in fields["policies"]),
+            frozenset(fields["lost"]),
+            KioskSettings(**fields["settings"]),
+        )
+
+
+def _is_bundle(path: Path) -> bool:
+    try:
+        return path.is_file() and bool(read_sealed(path))
+    except BadInput:
+        return False
