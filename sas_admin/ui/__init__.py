@@ -1,0 +1,1 @@
+"""What both windows are made of: look, language, background jobs and widgets."""

@@ -1,0 +1,156 @@
+"""How a window tells what happened: banners, progress, and lists that are empty."""
+
+import time
+from collections.abc import Callable
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QAccessible, QAccessibleEvent
+from PySide6.QtWidgets import QFrame, QProgressBar, QSizePolicy, QWidget
+
+from sas_admin.ui import theme, words
+from sas_admin.ui.language import tr
+from sas_admin.ui.theme import Tone
+from sas_admin.ui.widgets import Button, Glyph, Label, Line, column, row
+from sas_engine.errors import Cancelled, SasError
+from sas_engine.progress import Phase, Progress
+
+Offer = tuple[str, Callable[[], object]]
+"""A button's text, and what it does."""
+
+_GLYPHS = {Tone.GOOD: "success", Tone.WARNING: "warning", Tone.DANGER: "error"}
+_MOST_LINES = 8
+_STEPS = 1000
+
+
+class Banner(QFrame):
+    """A message in the place that it is about. Hidden until there is one."""
+
+    def __init__(self, *, closable: bool = True) -> None:
+        super().__init__()
+        self.setObjectName("banner")
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
+        self.headline = Label("", "strong", wrap=True)
+        self.detail = Label(wrap=True).selectable()
+        self._glyph = Glyph("info", 20)
+        self._offer: Offer | None = None
+        self._button = Button("", self._accept)
+        text = column(self.headline, self.detail, gap=2)
+        layout = row(self._glyph, text, self._button, gap=10, grow=text)
+        if closable:
+            layout.addWidget(Button(tr("Dismiss"), self.hide, icon="close", kind="flat", bare=True))
+        layout.setContentsMargins(12, 8, 8, 8)
+        for label in (self.headline, self.detail):
+            # A long path without spaces must not widen the window.
+            label.setMinimumWidth(1)
+        self.setLayout(layout)
+        self.hide()
+
+    def say(self, tone: Tone, headline: str, detail: str = "", offer: Offer | None = None) -> None:
+        lines = detail.splitlines()
+        if len(lines) > _MOST_LINES:
+            rest = tr("…and {count} more", count=words.number(len(lines) - _MOST_LINES + 1))
+            detail = "\n".join([*lines[: _MOST_LINES - 1], rest])
+        for label, text in ((self.headline, headline), (self.detail, detail)):
+            label.setText(text)
+            label.setVisible(bool(text))
+        self._offer = offer
+        self._button.change(offer[0] if offer else "")
+        self._button.setVisible(offer is not None)
+        self._glyph.change(_GLYPHS.get(tone, "info"), tone)
+        theme.restyle(self, tone=tone)
+        self.setAccessibleName(f"{headline} {detail}".strip())
+        self.show()
+        QAccessible.updateAccessibility(QAccessibleEvent(self, QAccessible.Event.Alert))
+
+    def done(self, headline: str, notices: tuple[str, ...] = (), offer: Offer | None = None) -> None:
+        """A success, which the engine's notices turn into a warning."""
+        self.say(Tone.WARNING if notices else Tone.GOOD, headline, "\n".join(notices), offer)
+
+    def fail(self, error: SasError, offer: Offer | None = None) -> None:
+        if isinstance(error, Cancelled):
+            self.say(Tone.ACCENT, words.headline(error))
+        else:
+            self.say(Tone.DANGER, words.headline(error), str(error), offer)
+
+    def _accept(self) -> None:
+        self.hide()
+        if self._offer:
+            self._offer[1]()
+
+
+class Bar(QProgressBar):
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.setAccessibleName(name)
+        self.setTextVisible(False)
+
+    def show_share(self, part: int, whole: int) -> None:
+        """A `whole` of 0 isn't known. Byte counts would overflow Qt's 32 bits."""
+        self.setRange(0, _STEPS if whole else 0)
+        self.setValue(min(_STEPS, part * _STEPS // whole) if whole else 0)
+
+
+class Meter(QWidget):
+    """Work in progress: its phase, speed and time left, and a way to cancel it. Hidden while idle."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.text, self._figures, self._bar = Line(), Label("", "muted"), Bar(tr("Progress"))
+        self._on_cancel: Callable[[], object] | None = None
+        self._cancel = Button(tr("Cancel"), self._stop)
+        self._phase: Phase | None = None
+        self._began = 0.0, 0
+        gauge = column(row(self.text, self._figures, grow=self.text), self._bar, gap=5)
+        self.setLayout(row(gauge, self._cancel, gap=14, grow=gauge))
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
+        self.hide()
+
+    def begin(self, text: str, on_cancel: Callable[[], object] | None = None) -> None:
+        self._phase, self._on_cancel = None, on_cancel
+        self.text.setText(text)
+        self._figures.clear()
+        self._bar.show_share(0, 0)
+        self._cancel.setEnabled(True)
+        self._cancel.setVisible(on_cancel is not None)
+        self.show()
+
+    def advance(self, progress: Progress) -> None:
+        now = time.monotonic()
+        if progress.phase != self._phase or progress.done < self._began[1]:
+            self._phase, self._began = progress.phase, (now, progress.done)
+        self.text.setText(words.phase_name(progress.phase))
+        self._bar.show_share(progress.done, progress.total)
+        figures = [f"{100 * progress.done // progress.total}%"] if progress.total else []
+        elapsed, moved = now - self._began[0], progress.done - self._began[1]
+        if elapsed > 0.5 and moved > 0:
+            figures.append(f"{words.size(int(moved / elapsed))}/s")
+            if progress.total:
+                figures.append(words.time_left((progress.total - progress.done) * elapsed / moved))
+        self._figures.setText(words.joined(*figures))
+
+    def _stop(self) -> None:
+        self._cancel.setEnabled(False)
+        if self._on_cancel:
+            self._on_cancel()
+
+
+class Empty(QWidget):
+    """Stands in for a list with nothing in it: why, and what to do next."""
+
+    def __init__(
+        self, icon: str, headline: str, advice: str, *buttons: Button, compact: bool = False
+    ) -> None:
+        super().__init__()
+        self.headline, self.advice = Label(headline, "heading"), Label(advice, "muted", wrap=True)
+        for label in (self.headline, self.advice):
+            label.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.advice.setContentsMargins(48, 0, 48, 0)
+        layout = column(None, self.headline, self.advice, gap=6, margin=12)
+        if not compact:
+            layout.insertSpacing(1, 6)
+            layout.insertLayout(1, row(None, Glyph(icon, 52, Tone.ACCENT, tile=True), None))
+        if buttons:
+            layout.addSpacing(6)
+            layout.addLayout(row(None, *buttons, None))
+        layout.addStretch(1)
+        self.setLayout(layout)
