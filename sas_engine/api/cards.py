@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -10,7 +11,7 @@ from pathlib import Path
 from sas_engine.access.policy import Policy
 from sas_engine.device.file import FileDevice
 from sas_engine.device.udisks import acquire_device
-from sas_engine.errors import Cancelled, SasError, WrongSecret
+from sas_engine.errors import Busy, Cancelled, SasError, WrongSecret
 from sas_engine.fleet.inventory import State, open_inventory
 from sas_engine.fs.card import Card
 from sas_engine.keys.base import Key, Secrets, Store
@@ -19,6 +20,8 @@ from sas_engine.keys.os_keyring import KeyringLocked, KeyringSilent
 from sas_engine.keys.passphrase import encode_passphrase
 from sas_engine.keys.pkcs11_access import WrongPin
 from sas_engine.keys.recovery import parse_recovery_code
+from sas_engine.mount.remote import mount_of
+from sas_engine.mount.status import MountState
 from sas_engine.store.header import Credential, Slot, SlotKind, unlock
 
 
@@ -76,33 +79,37 @@ def unlock_card(
 def open_card(path: Path, unlocking: Unlocking = STORED_KEYS, *, writable: bool) -> Card:
     """A write-protected card opens read-only even if `writable` is asked for."""
     device, master_key = unlock_card(path, unlocking, writable=writable)
-    try:
-        return Card(device, master_key, read_only=device.read_only, accept_older=unlocking.accept_older)
-    except BaseException:
-        device.close()
-        raise
+    return Card(device, master_key, read_only=device.read_only, accept_older=unlocking.accept_older)
 
 
 def card_info(path: Path, unlocking: Unlocking = STORED_KEYS) -> CardInfo:
+    """A card that this user has mounted is described by its mount, with no key."""
+    if unlocking.recovery_code is not None or (unlocking.passphrase is not None and unlocking.key is None):
+        # Whoever gives one of these may be finding out whether it works.
+        require_unmounted(path, "try a passphrase or recovery code")
+    mount = mount_of(path)
+    if mount and mount.created and mount.state is MountState.MOUNTED:
+        facts = mount.id, mount.label, mount.cipher, mount.created, mount.size
+        space = mount.capacity, mount.used, mount.free
+        info = CardInfo(
+            path, *facts, *space, mount.policy, mount.revision, mount.slots, mounted_at=mount.folder
+        )
+        return _with_inventory(info)
     with open_card(path, unlocking, writable=False) as card:
         stored, usage = card.read_policy(), card.usage()
         policy = Policy.from_bytes(stored) if stored is not None else None
-        info = CardInfo(
-            path,
-            card.id,
-            card.label,
-            card.suite,
-            card.created,
-            card.size,
-            usage.capacity,
-            usage.used,
-            usage.free,
-            policy.name if policy else None,
-            policy.revision if policy else None,
-            card.slots,
-            notices=tuple(card.notices),
-        )
+        name, revision = (policy.name, policy.revision) if policy else (None, None)
+        facts = card.id, card.label, card.suite, card.created, card.size
+        space = usage.capacity, usage.used, usage.free
+        info = CardInfo(path, *facts, *space, name, revision, card.slots, notices=tuple(card.notices))
     return _with_inventory(info)
+
+
+def require_unmounted(path: Path, purpose: str) -> None:
+    """Name the folder of this user's mount. The device's own lock is what keeps a second writer out."""
+    if (mount := mount_of(path)) and mount.state is not MountState.DEAD:
+        command = shlex.join(["sas", "unmount", str(mount.folder)])
+        raise Busy(f"{path} is mounted at {mount.folder}. To {purpose}, run `{command}` first.")
 
 
 def key_credential(key: Key) -> Credential:

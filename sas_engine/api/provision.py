@@ -22,7 +22,7 @@ from pathlib import Path
 
 from sas_engine.access import store as policies
 from sas_engine.access.policy import Policy
-from sas_engine.api.cards import key_credential
+from sas_engine.api.cards import key_credential, require_unmounted
 from sas_engine.api.devices import check_erasable
 from sas_engine.crypto.suites import DEFAULT_SUITE, SUITES
 from sas_engine.device.discovery import Disk, DiskKind, describe, describe_open
@@ -100,6 +100,7 @@ def choose_target(path: Path, *, size: int | None = None, allow_fixed: bool = Fa
     """A card or image that may be erased or, with `size`, an image to create. Changes nothing."""
     if not os.path.lexists(path):
         return _new_image(path, size)
+    require_unmounted(path, "erase it")
     disk = describe(path)
     if size not in (None, disk.size):
         raise BadInput(
@@ -192,6 +193,10 @@ def format_batch(
         except OSError as error:
             error.filename = error.filename or target.path
             result = FormatResult(target, error=from_os_error(error, "format"))
+        except Exception as error:
+            # Letting it through would lose the recovery codes of the other cards.
+            failure = SasError(f"The format of {target.path} failed: {error!r}. Please report this.")
+            result = FormatResult(target, error=failure)
         on_result(result)
         return result
 
@@ -233,7 +238,9 @@ def _claim(target: Target, confirmed: Disk) -> FileDevice:
     device = acquire_device(target.path, writable=True)
     try:
         disk = describe_open(target.path, device.fileno())
-        if disk.identity != confirmed.identity:
+        # Older kernels don't count media, but a card of the same size seldom has the same volumes.
+        seen_before = os.access(target.path, os.R_OK)
+        if disk.identity != confirmed.identity or (seen_before and disk.volumes != confirmed.volumes):
             raise Busy(
                 f"{target.path} was swapped or changed since you chose it. It wasn't touched: start again."
             )

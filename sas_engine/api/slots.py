@@ -5,7 +5,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sas_engine.api.cards import STORED_KEYS, Unlocking, card_info, key_credential, open_card
+from sas_engine.api.cards import (
+    STORED_KEYS,
+    Unlocking,
+    card_info,
+    key_credential,
+    open_card,
+    require_unmounted,
+)
 from sas_engine.errors import ReadOnly, SasError
 from sas_engine.fleet import audit
 from sas_engine.fleet.inventory import Inventory, KeySlot, clean_text, open_inventory
@@ -97,6 +104,7 @@ def _add(path: Path, unlocking: Unlocking, credential: Credential) -> tuple[Card
 
 @contextmanager
 def _writable(path: Path, unlocking: Unlocking) -> Iterator[Card]:
+    require_unmounted(path, "change its slots")
     with open_card(path, unlocking, writable=True) as card:
         if card.read_only:
             raise ReadOnly(f"{path} is write-protected. Slide its lock switch up to change its slots.")

@@ -1,5 +1,6 @@
 """`sas devices` and `sas format`."""
 
+import dataclasses
 import signal
 import threading
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ import typer
 
 from sas_engine.api import devices as disks
 from sas_engine.api import provision
+from sas_engine.api.mounts import list_mounts
 from sas_engine.api.provision import FormatResult, Recipe, Target
 from sas_engine.cli.output import (
     JsonFlag,
@@ -37,8 +39,9 @@ def devices(
 ) -> None:
     """List the cards that are plugged in. System disks are never listed."""
     found = disks.list_cards(loops=loops)
+    folders = {mount.card: mount.folder for mount in list_mounts()}
     if as_json:
-        print_json(found)
+        print_json([{**dataclasses.asdict(disk), "mounted_at": folders.get(disk.path)} for disk in found])
     elif not found:
         say("No card is plugged in. Insert one in a USB or built-in reader.")
     else:
@@ -50,8 +53,8 @@ def devices(
                     disk.model,
                     spell_size(disk.size),
                     "on" if disk.write_protected else "off",
-                    disk.holds,
-                    ", ".join(f"{use.kind} {use.where}".strip() for use in disk.uses),
+                    "SAS card" if disk.path in folders else disk.holds,
+                    f"mounted {folders[disk.path]}" if disk.path in folders else _uses(disk),
                 ]
                 for disk in found
             ),
@@ -112,6 +115,10 @@ def format_cards(
     _report(results, as_json)
     if failure := next((result.error for result in results if result.error), None):
         raise SystemExit(failure.exit_code)
+
+
+def _uses(disk: disks.Disk) -> str:
+    return ", ".join(f"{use.kind} {use.where}".strip() for use in disk.uses)
 
 
 def _choose(path: Path, size: int | None, fixed_disk: bool) -> Target | FormatResult:

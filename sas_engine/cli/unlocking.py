@@ -53,7 +53,8 @@ def secrets_from(passphrase_file: Path | None = None, pin_file: Path | None = No
     """What the files hold. At a terminal, the rest is asked for when it is needed."""
     return Secrets(
         passphrase=read_secret(passphrase_file, "passphrase") if passphrase_file else None,
-        pin=read_secret(pin_file, "PIN") if pin_file else None,
+        # A stray space would cost one of the token's few tries.
+        pin=read_secret(pin_file, "PIN").strip() if pin_file else None,
         ask=_ask if sys.stdin.isatty() else None,
     )
 
@@ -119,7 +120,10 @@ def _unlocking(
 
 
 def _read(path: Path) -> str:
-    return read_text(Path("/dev/stdin") if str(path) == "-" else path, limit=_MAX_FILE_SIZE)
+    try:
+        return read_text(Path("/dev/stdin") if str(path) == "-" else path, limit=_MAX_FILE_SIZE)
+    except BadInput:
+        raise BadInput(f"{path} isn't a short text file. Save only the secret in it, as UTF-8.") from None
 
 
 def _ask(question: Question) -> str:

@@ -32,9 +32,11 @@ class Use:
 
     @property
     def runs_the_system(self) -> bool:
-        if self.kind is UseKind.MOUNTED:
-            return self.where.split("/")[1] in _SYSTEM_FOLDERS or self.where.startswith(_LIVE_MEDIA)
-        return self.kind is UseKind.SWAP
+        if self.kind is not UseKind.MOUNTED:
+            return self.kind is UseKind.SWAP
+        _, top, *below = self.where.split("/")
+        # /boot/efi and /var/log are the system's; a folder within someone's home isn't.
+        return (top in _SYSTEM_FOLDERS and len(below) <= 1) or self.where.startswith(_LIVE_MEDIA)
 
 
 @dataclass(frozen=True, slots=True)

@@ -21,10 +21,10 @@ _HEADINGS = {"ラベル": "label", "所持者": "holder"}
 _EXPORT_HEADINGS = ("id", "label", "holder", "state", "keys", "policy", "policy_revision", "formatted")
 # What starts a formula, in half and full width. Apostrophes before it are included so that the
 # guard can be told from a text's own apostrophe, and taken off again.
-_FORMULA = r"'*\s*[=+\-@＝＋－＠]"
+_FORMULA = r"""['"\s]*[=+\-@＝＋－＠]"""
 # A spreadsheet whose list separator is the semicolon starts a new cell after each, quoted or not.
-_NEEDS_GUARD = re.compile(rf"(^|;)(?=\"*{_FORMULA})")
-_GUARDED = re.compile(rf"(^|;)'(?=\"*{_FORMULA})")
+_NEEDS_GUARD = re.compile(rf"(^|;)(?={_FORMULA})")
+_GUARDED = re.compile(rf"(^|;)'(?={_FORMULA})")
 
 
 @dataclass(frozen=True, slots=True)

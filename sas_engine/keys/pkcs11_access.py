@@ -35,6 +35,10 @@ class WrongPin(WrongSecret):
     """The token refused the PIN. Each try counts towards locking it, so never try again unasked."""
 
 
+class _RequestFailed(Unavailable):
+    """The module gave no reason that people can act on."""
+
+
 @dataclass(frozen=True, slots=True)
 class TokenInfo:
     label: str
@@ -87,26 +91,36 @@ def logged_in(
 ) -> Iterator["pkcs11.Session"]:
     """A session on one token. The PIN is asked for only if it is there, and is sent once."""
     subject = f"token '{label}'"
-    with _tokens(module, subject) as tokens:
-        import pkcs11
+    try:
+        with _tokens(module, subject) as tokens:
+            token = _find(tokens, label, serial)
+            if token is None:
+                raise TokenAbsent(f"Token '{label}' isn't plugged in. Plug it in, or use a spare.")
+            with _log_in(token, secrets, writable) as session:
+                yield session
+    except _RequestFailed:
+        # Modules report a token that was pulled out with all sorts of errors, so look again.
+        with _tokens(module, subject) as tokens:
+            if _find(tokens, label, serial) is None:
+                raise _removed(subject) from None
+        raise
 
-        flag = pkcs11.TokenFlag
-        token = next((token for token in tokens if _serial(token) == serial and token.label == label), None)
-        if token is None:
-            raise TokenAbsent(f"Token '{label}' isn't plugged in. Plug it in, or use a spare.")
-        if token.flags & flag.USER_PIN_LOCKED:
-            raise pkcs11.PinLocked
-        question = Question(SecretKind.PIN, label, last_try=bool(token.flags & flag.USER_PIN_FINAL_TRY))
-        pin = secrets.answer(question)
-        if not pin or not pin.isprintable():
-            raise BadInput("The PIN is empty or isn't plain text, so it wasn't tried. Give the token's PIN.")
-        writable = writable and not token.flags & flag.WRITE_PROTECTED
-        session = token.open(rw=writable, user_pin=pin)
-        try:
-            yield session
-        finally:
-            with suppress(pkcs11.PKCS11Error):
-                session.close()
+
+def _find(tokens: list["pkcs11.Token"], label: str, serial: str) -> "pkcs11.Token | None":
+    return next((token for token in tokens if (token.label, _serial(token)) == (label, serial)), None)
+
+
+def _log_in(token: "pkcs11.Token", secrets: Secrets, writable: bool) -> "pkcs11.Session":
+    import pkcs11
+
+    flag = pkcs11.TokenFlag
+    if token.flags & flag.USER_PIN_LOCKED:
+        raise pkcs11.PinLocked
+    last_try = bool(token.flags & flag.USER_PIN_FINAL_TRY)
+    pin = secrets.answer(Question(SecretKind.PIN, token.label, last_try))
+    if not pin or not pin.isprintable():
+        raise BadInput("The PIN is empty or isn't plain text, so it wasn't tried. Give the token's PIN.")
+    return token.open(rw=writable and not token.flags & flag.WRITE_PROTECTED, user_pin=pin)
 
 
 @contextmanager
@@ -147,13 +161,11 @@ def _explain(error: Exception, subject: str) -> SasError:
             return PinLocked(f"The PIN of {subject} is locked. Unblock it with its PUK, or use a spare.")
         case pkcs11.PinExpired():
             return PinLocked(f"The PIN of {subject} has expired. Change it with the token's own tool.")
-        case (
-            pkcs11.DeviceRemoved()
-            | pkcs11.TokenNotPresent()
-            | pkcs11.SessionClosed()
-            | pkcs11.SessionHandleInvalid()
-            | pkcs11.ObjectHandleInvalid()
-        ):
-            return TokenAbsent(f"SAS lost {subject}: it was removed while in use. Plug it in and try again.")
+        case pkcs11.DeviceRemoved() | pkcs11.TokenNotPresent():
+            return _removed(subject)
     cause = str(error) or type(error).__name__
-    return Unavailable(f"A request to {subject} failed ({cause}). Plug it in again, or use a spare.")
+    return _RequestFailed(f"A request to {subject} failed ({cause}). Plug it in again, or use a spare.")
+
+
+def _removed(subject: str) -> TokenAbsent:
+    return TokenAbsent(f"SAS was using {subject} when it was removed. Plug it in and try again.")

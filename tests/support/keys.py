@@ -5,13 +5,13 @@ import shutil
 import signal
 import subprocess
 import tempfile
-import time
 from contextlib import closing, suppress
 from pathlib import Path
 
 import pytest
 
-from sas_engine.api import keys
+from sas_engine.api import keys, provision
+from tests.support.mounts import wait_until
 
 SOFTHSM = "/usr/lib/softhsm/libsofthsm2.so"
 PIN = "246810"
@@ -40,11 +40,8 @@ def wait_for_service(address, name):
     from jeepney import message_bus
     from jeepney.io.blocking import open_dbus_connection
 
-    deadline = time.monotonic() + 60
     with open_dbus_connection(address) as connection:
-        while not connection.send_and_get_reply(message_bus.NameHasOwner(name)).body[0]:
-            assert time.monotonic() < deadline, f"{name} didn't start"
-            time.sleep(0.02)
+        wait_until(lambda: connection.send_and_get_reply(message_bus.NameHasOwner(name)).body[0])
 
 
 def stop(process):
@@ -162,3 +159,12 @@ def gnome_keyring(session_bus):
         yield GnomeKeyring(daemon)
     finally:
         stop(daemon)
+
+
+@pytest.fixture
+def issued(file_key, tmp_path):
+    """The result of formatting an image, "Sales 1", with `file_key`."""
+    targets = provision.label_targets(
+        [provision.choose_target(tmp_path / "card.img", size=8 << 20)], label="Sales 1"
+    )
+    return provision.format_target(targets[0], provision.prepare_recipe([file_key], None, quick=True))

@@ -1,0 +1,45 @@
+import pytest
+
+from sas_engine.api import inventory, keys
+from sas_engine.api.cards import card_info
+from sas_engine.errors import AlreadyExists, WrongSecret
+
+PASSPHRASE = "four words or more"
+
+
+def test_an_export_opens_the_cards_on_another_machine(issued, file_key, tmp_path, monkeypatch):
+    export = tmp_path / "office.export"
+    keys.export_key(file_key, export, PASSPHRASE)
+    with pytest.raises(AlreadyExists):
+        keys.export_key(file_key, export, "another passphrase")
+    export.chmod(0o644)
+
+    monkeypatch.setenv("SAS_HOME", str(tmp_path / "elsewhere"))
+    with pytest.raises(WrongSecret):
+        keys.import_key(export, keys.InFile(), keys.Secrets(passphrase="guess"))
+    keys.create_key(file_key, keys.InFile())
+    with pytest.raises(AlreadyExists):
+        keys.import_key(export, keys.InFile(), keys.Secrets(passphrase=PASSPHRASE))
+    keys.import_key(export, keys.InFile(), keys.Secrets(passphrase=PASSPHRASE), name="head office")
+    info = card_info(issued.target.path)
+    assert (info.id, info.state) == (issued.id, None)
+
+
+def test_a_key_is_deleted_only_once_each_issued_card_was_confirmed(issued, file_key):
+    with pytest.raises(keys.KeyInUse, match=rf"1 card: 'Sales 1' \({issued.id[:8]}\)"):
+        keys.delete_key(file_key)
+    assert card_info(issued.target.path).id == issued.id
+    keys.delete_key(file_key, confirmed=keys.key_info(file_key).cards)
+    assert keys.list_keys() == []
+
+
+def test_cards_belong_to_the_key_and_not_to_its_name(issued, file_key):
+    keys.delete_key(file_key, confirmed=inventory.list_inventory())
+    keys.create_key(file_key, keys.InFile())
+    assert keys.key_info(file_key).cards == ()
+
+
+def test_a_retired_card_holds_no_key_back(issued, file_key):
+    inventory.set_state(issued.id, inventory.State.RETIRED)
+    keys.delete_key(file_key)
+    assert keys.list_keys() == []

@@ -1,0 +1,44 @@
+import json
+
+from sas_engine.api import keys
+from tests.support.keys import PIN
+
+
+def test_the_default_store_is_the_keyring_and_nothing_stands_in_for_it(sas, request, tmp_path):
+    assert "--store file or --store token" in sas("key", "create", "office", expect=9).stderr
+    assert keys.list_keys() == []
+
+    request.getfixturevalue("gnome_keyring")
+    assert "kept in the keyring" in sas("key", "create", "office").stdout
+    sas("format", tmp_path / "card.img", "--key", "office", "--any-app", "--size", "8M", "--quick")
+    (key,) = json.loads(sas("key", "list", "--json").stdout)
+    assert (key["store"], len(key["cards"])) == ("keyring", 1)
+
+
+def test_a_key_moves_from_a_file_to_a_token_and_a_spare(
+    sas, softhsm, issued, file_key, tmp_path, monkeypatch
+):
+    pin, passphrase, export = tmp_path / "pin", tmp_path / "passphrase", tmp_path / "office.export"
+    pin.write_text(f"{PIN} \r\n")
+    passphrase.write_text("four words or more\n")
+    sas("key", "export", file_key, export, "--passphrase-file", passphrase)
+
+    monkeypatch.setenv("SAS_HOME", str(tmp_path / "elsewhere"))
+    sas("key", "import", export, "--passphrase-file", passphrase, "--store", "token", "--pin-file", pin)
+    softhsm.add("spare")
+    sas("key", "spare", file_key, "--token", "spare", "--pin-file", pin, "--spare-pin-file", pin)
+    softhsm.unplug("main")
+    assert issued.id in sas("info", issued.target.path, "--pin-file", pin).stdout
+
+
+def test_an_option_of_another_store_is_refused_rather_than_ignored(sas):
+    assert "--store token" in sas("key", "create", "a", "--store", "file", "--token", "main", expect=2).stderr
+
+
+def test_deleting_a_key_in_use_names_the_cards_and_needs_a_yes(sas, issued, file_key):
+    refused = sas("key", "delete", file_key, expect=2)
+    assert "'Sales 1'" in refused.stderr
+    assert issued.id in refused.stdout
+    assert len(keys.list_keys()) == 1
+    sas("key", "delete", file_key, "--yes")
+    assert keys.list_keys() == []
