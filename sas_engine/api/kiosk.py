@@ -1,20 +1,47 @@
 """Kiosks: bundles for the administrator, enrolment for root, opening and closing for the user."""
 
+import os
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import NoReturn
 
 from sas_engine.access import store
 from sas_engine.api.inventory import lost_card_ids
-from sas_engine.errors import BadInput
+from sas_engine.errors import BadInput, from_os_error
 from sas_engine.fleet import audit
-from sas_engine.keys.base import NO_SECRETS, Secrets, key_name
+from sas_engine.keys.base import NO_SECRETS, Secrets, Store, key_name
 from sas_engine.keys.catalog import KeyCatalog
-from sas_engine.kiosk.bundle import Bundle, check_destination, next_issue, write_bundle
+from sas_engine.keys.file import InFile
+from sas_engine.keys.token import OnToken
+from sas_engine.kiosk import enrolment
+from sas_engine.kiosk.bundle import Bundle, check_destination, next_issue, read_bundle, write_bundle
+from sas_engine.kiosk.client import NoService, close_cards, kiosk_cards, open_cards
+from sas_engine.kiosk.enrolment import Enrolment, require_root
 from sas_engine.kiosk.settings import MAX_IDLE_SECONDS, KioskSettings
+from sas_engine.kiosk.status import CardState, Cause, KioskCard
 
-__all__ = ["MAX_IDLE_SECONDS", "BundleInfo", "KioskSettings", "create_bundle"]
+__all__ = [
+    "MAX_IDLE_SECONDS",
+    "BundleInfo",
+    "CardState",
+    "Cause",
+    "EnrolmentInfo",
+    "KioskCard",
+    "KioskSettings",
+    "NoService",
+    "become_service",
+    "close_cards",
+    "create_bundle",
+    "enroll",
+    "enrolment_info",
+    "kiosk_cards",
+    "open_cards",
+    "require_root",
+    "unenroll",
+]
 
 _DEFAULTS = KioskSettings()
 
@@ -28,6 +55,13 @@ class BundleInfo:
     lost: int
     """How many cards kiosks will refuse."""
     settings: KioskSettings
+
+
+@dataclass(frozen=True, slots=True)
+class EnrolmentInfo:
+    users: tuple[str, ...]
+    store: Store
+    bundle: BundleInfo
 
 
 def create_bundle(
@@ -60,6 +94,63 @@ def create_bundle(
     )
     _log(f"Wrote the kiosk bundle {path.absolute()}, with keys {', '.join(info.keys)}.")
     return info
+
+
+def enroll(
+    path: Path, passphrase: str, users: Sequence[str] = (), destination: InFile | OnToken | None = None
+) -> tuple[EnrolmentInfo, bool]:
+    """As root, put a bundle in force and add `users`. Also returns whether that changed anything.
+
+    By default the keys go where the last bundle's are, or else into root's files. A running service
+    follows within a second. Raises `OlderCopy` for a bundle that is older than the one in force.
+    """
+    require_root("enroll a device")
+    names = [enrolment.user_named(user) for user in users]
+    bundle = read_bundle(path, passphrase)
+    try:
+        installed, changed = enrolment.install(bundle, names, destination)
+    except OSError as error:
+        raise from_os_error(error) from None
+    info = _describe(installed)
+    if changed:
+        _log(f"Enrolled {', '.join(info.users)} with the bundle of {bundle.issued.isoformat()}.")
+    return info, changed
+
+
+def unenroll(users: Sequence[str] = ()) -> bool:
+    """As root, stop serving `users`; by default, everyone. The keys go with the last user.
+
+    Returns whether that changed anything. A running service locks their cards.
+    """
+    require_root("end an enrolment")
+    names = [enrolment.user_named(user) if user.isascii() and user.isdigit() else user for user in users]
+    if changed := enrolment.remove(names):
+        _log(f"Ended the enrolment of {', '.join(names) or 'this device'}.")
+    return changed
+
+
+def enrolment_info() -> EnrolmentInfo | None:
+    """None if the device isn't enrolled, or the caller isn't root."""
+    installed = enrolment.load() if os.geteuid() == 0 else None
+    return _describe(installed) if installed else None
+
+
+def become_service(cards: Sequence[Path] = ()) -> NoReturn:
+    """Replace this process with the root service. Given `cards`, it serves those and watches no reader."""
+    require_root("run the kiosk service")
+    # -P keeps the working directory out of the module path.
+    os.execv(sys.executable, [sys.executable, "-P", "-m", "sas_engine.kiosk.service", *map(str, cards)])
+
+
+def _describe(installed: Enrolment) -> EnrolmentInfo:
+    bundle = BundleInfo(
+        installed.issued,
+        tuple(installed.keys.values()),
+        installed.policies,
+        len(installed.lost),
+        installed.settings,
+    )
+    return EnrolmentInfo(installed.users, Store.TOKEN if installed.token else Store.FILE, bundle)
 
 
 def _log(detail: str) -> None:

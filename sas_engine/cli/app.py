@@ -2,7 +2,18 @@
 
 import typer
 
-from sas_engine.cli import contents, inventory, keys, log, mounts, policy, policy_apps, provision, slots
+from sas_engine.cli import (
+    contents,
+    inventory,
+    keys,
+    kiosk,
+    log,
+    mounts,
+    policy,
+    policy_apps,
+    provision,
+    slots,
+)
 
 app = typer.Typer(
     help="Encrypted memory cards that open only to approved applications.",
@@ -27,3 +38,4 @@ app.add_typer(slots.commands, name="slot")
 app.add_typer(inventory.commands, name="cards")
 app.add_typer(mounts.commands)
 app.add_typer(contents.commands)
+app.add_typer(kiosk.commands, name="kiosk")

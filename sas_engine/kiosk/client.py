@@ -1,0 +1,64 @@
+"""The user's side of the service's socket. A request can name a card by its id, and nothing else."""
+
+import os
+import socket
+from pathlib import Path
+
+from sas_engine import home
+from sas_engine.access.channel import Channel, Closed
+from sas_engine.errors import Unavailable
+from sas_engine.kiosk.status import KioskCard
+from sas_engine.mount.registry import ask_on
+
+_STATUS_SECONDS = 10
+_WORK_SECONDS = 300
+
+
+class NoService(Unavailable):
+    def __init__(self) -> None:
+        super().__init__(
+            f"The kiosk service doesn't answer at {socket_path()}. "
+            "Have an administrator start it: `systemctl start sas-kiosk`."
+        )
+
+
+def socket_path() -> Path:
+    """`SAS_HOME` doesn't move it, since root and the user don't share one."""
+    return Path(os.environ.get("SAS_SOCKET") or home.SYSTEM_RUNTIME_DIR / "kiosk.socket").absolute()
+
+
+def kiosk_cards() -> list[KioskCard]:
+    """The cards in the kiosk, and any that this user pulled out. It never waits for a card."""
+    return _ask("status", _STATUS_SECONDS)
+
+
+def open_cards(card: str = "") -> list[KioskCard]:
+    """Open the company cards that are in, or the one whose id starts with `card`, and return them.
+
+    For a card that is open already, this only restarts its idle time.
+    """
+    return _ask("open", _WORK_SECONDS, card=card)
+
+
+def close_cards(card: str = "", *, force: bool = False) -> list[KioskCard]:
+    """Return the cards that were closed, once they are safe to remove.
+
+    Raises `Busy`, naming the apps, if one is in use; `force` cuts them off instead. Raises `DeviceFault`,
+    once, for a card that was removed too early.
+    """
+    return _ask("close", _WORK_SECONDS, card=card, force=force)
+
+
+def _ask(request: str, timeout: float, **fields: object) -> list[KioskCard]:
+    connection = socket.socket(socket.AF_UNIX)
+    with Channel(connection) as channel:
+        try:
+            connection.settimeout(_STATUS_SECONDS)
+            connection.connect(str(socket_path()))
+            # Anyone else's service could send the user's files to a folder that isn't a card.
+            if channel.peer()[1] != 0:
+                raise NoService
+            answer = ask_on(channel, request, timeout, **fields)
+        except (OSError, Closed):
+            raise NoService from None
+    return [KioskCard.from_fields(card) for card in answer.field("cards", list)]

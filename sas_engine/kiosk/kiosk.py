@@ -1,0 +1,321 @@
+"""The service's decisions: which card opens, for whom, and when it locks.
+
+Nothing here is kept across a restart. `tend` compares the seats with the enrolment, the readers and the
+mounts that exist, and mends any difference, so every kind of interruption has the same way back.
+"""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from sas_engine.errors import BadInput, Busy, Denied, DeviceFault, NotFound, SasError, from_os_error
+from sas_engine.fleet.audit import user_name
+from sas_engine.kiosk import enrolment, folders
+from sas_engine.kiosk.enrolment import Enrolment
+from sas_engine.kiosk.readers import Media
+from sas_engine.kiosk.seat import Seat
+from sas_engine.kiosk.status import CardState, Cause, KioskCard
+from sas_engine.kiosk.worker import Worker
+from sas_engine.mount.registry import Record
+from sas_engine.mount.status import MountState, status_of
+
+_log = logging.getLogger(__name__)
+
+_PULLED_SECONDS = 15 * 60
+_MOST_TELLING = CardState.LOST, CardState.FAILED, CardState.TAKEN, CardState.FOREIGN
+
+
+@dataclass(frozen=True, slots=True)
+class _Pulled:
+    """A card that left while it was open. If it is back before `until`, it opens again."""
+
+    card: KioskCard
+    user: int | None
+    seat: Seat | None
+    until: float
+
+
+class Kiosk:
+    """`_attending` is taken before `_lock`, and alone covers the examining of cards.
+
+    A card that is slow to answer therefore never delays the locking of another. `cards` takes neither.
+    """
+
+    def __init__(self, worker: Worker, media: Callable[[], Media]) -> None:
+        self._worker = worker
+        self._media = media
+        self._attending = threading.Lock()
+        self._lock = threading.Lock()
+        self._seats: list[Seat] = []
+        self._pulled: list[_Pulled] = []
+        self._enrolment: Enrolment | None = None
+        self._enrolment_mark: object = ()
+        self._enrolment_fault: SasError | None = None
+        self._at_the_screen: set[int] = set()
+        self._asleep = self._stopped = False
+
+    def admit(self, uid: int, *, or_root: bool = False) -> None:
+        if or_root and uid == 0:
+            return
+        if self._enrolment_mark != _enrolment_mark():
+            with self._lock:
+                self._follow_enrolment()
+        self._require_enrolled(uid)
+
+    def cards(self, uid: int) -> list[KioskCard]:
+        pulled = [each for each in self._pulled if uid in (each.user, 0)]
+        # A reader may go on showing a card that has been pulled out of it.
+        hidden = [each.seat for each in pulled]
+        return [
+            *(seat.seen_by(uid) for seat in self._seats if seat not in hidden),
+            *(each.card for each in pulled),
+        ]
+
+    def open(self, uid: int, wanted: str) -> list[KioskCard]:
+        with self._attending:
+            self._tend()
+            with self._lock:
+                # A failure may have passed, and an image may have been overwritten where it lies.
+                ours = [seat for seat in self._choose(wanted) if seat.can_open or seat.mount]
+                for seat in ours or self._seats:
+                    seat.examine_at = 0.0
+            self._examine()
+            with self._lock:
+                self._require_enrolled(uid)
+                chosen = self._choose(wanted)
+                for seat in chosen:
+                    if seat.can_open:
+                        self._mount(seat, uid)
+                    elif seat.mount and seat.user == uid:
+                        seat.keep_open(self._idle_limit)
+                cards = [seat.seen_by(uid) for seat in chosen]
+                if opened := [seat.card for seat in chosen if seat.mount and seat.user == uid]:
+                    return opened
+        for state in _MOST_TELLING:
+            for card in cards:
+                if card.state is state:
+                    raise card.refusal()
+        if wanted:
+            raise NotFound("No card with that id is in this device. See `sas kiosk status`.")
+        raise NotFound("There is no card in this device. Insert one.")
+
+    def close(self, uid: int, wanted: str, *, force: bool) -> list[KioskCard]:
+        closed, failure = [], None
+        with self._lock:
+            self._follow_cards()
+            for seat in self._choose(wanted):
+                if seat.mount and uid in (seat.user, 0):
+                    try:
+                        if self._close(seat, force=force):
+                            closed.append(seat.card)
+                    except Busy as busy:
+                        failure = busy
+            if self._forget(lambda each: uid in (each.user, 0) and each.card.id.startswith(wanted.lower())):
+                raise DeviceFault(
+                    "The card was removed too early, or stopped working, and the last changes may be lost. "
+                    "Put it back and open it to check them."
+                )
+        if failure:
+            raise failure
+        return closed
+
+    def tend(self) -> None:
+        with self._attending:
+            self._tend()
+
+    def suspend(self) -> None:
+        """Lock every card, and open none until `wake`."""
+        self._asleep = True
+        self.lock(Cause.SUSPEND)
+
+    def wake(self) -> None:
+        self._asleep = False
+
+    def stop(self) -> None:
+        """Lock every card for good, since nothing would lock it later."""
+        self._stopped = True
+        self.lock(None)
+
+    def lock(self, cause: Cause | None, uid: int | None = None) -> None:
+        """Lock the cards of `uid`; by default, everyone's."""
+        with self._lock:
+            for seat in self._seats:
+                if seat.mount and uid in (seat.user, None):
+                    self._close(seat, cause)
+            self._forget(lambda each: uid in (each.user, None))
+
+    def set_users_at_the_screen(self, uids: set[int]) -> None:
+        self._at_the_screen = uids
+
+    @property
+    def _idle_limit(self) -> int:
+        return self._enrolment.settings.idle_seconds if self._enrolment else 0
+
+    @property
+    def _resting(self) -> bool:
+        return self._asleep or self._stopped
+
+    def _require_enrolled(self, uid: int) -> None:
+        if self._enrolment_fault:
+            raise Denied(str(self._enrolment_fault))
+        if not self._enrolment or uid not in self._enrolment.uids():
+            raise Denied(
+                f"{user_name(uid)} isn't enrolled on this device. "
+                "Have an administrator run `sas kiosk enroll`."
+            )
+
+    def _choose(self, wanted: str) -> list[Seat]:
+        chosen = [seat for seat in self._seats if seat.card.id.startswith(wanted.lower())]
+        if wanted and len({seat.card.id for seat in chosen}) > 1:
+            raise BadInput("The ids of several cards start that way. Give more of the id.")
+        return chosen
+
+    def _tend(self) -> None:
+        with self._lock:
+            self._follow_enrolment()
+            self._follow_cards()
+            self._forget(lambda each: each.until < time.monotonic())
+        self._examine()
+
+    def _follow_enrolment(self) -> None:
+        if self._enrolment_mark == (mark := _enrolment_mark()):
+            return
+        try:
+            self._enrolment, self._enrolment_fault = enrolment.load(), None
+        except (SasError, OSError) as error:
+            self._enrolment = None
+            self._enrolment_fault = error if isinstance(error, SasError) else from_os_error(error, "read")
+        self._enrolment_mark = mark
+        if self._enrolment:
+            _log.info("Serving %s.", ", ".join(self._enrolment.users))
+            folders.sweep(self._enrolment.users)
+        else:
+            _log.warning("%s", self._enrolment_fault or "Serving nobody until `sas kiosk enroll` is run.")
+        for seat in self._seats:
+            if seat.mount:
+                self._enforce(seat)
+            seat.examine_at = 0.0
+
+    def _enforce(self, seat: Seat) -> None:
+        """Hold an open card to the enrolment as it is now."""
+        assert seat.mount
+        enrolled = self._enrolment
+        if not (
+            enrolled
+            and seat.user in enrolled.uids()
+            and seat.card.id not in enrolled.lost
+            and seat.keys <= enrolled.keys.keys()
+            and self._worker.offer_policies(seat.mount.folder)[0].state is CardState.OPEN
+        ):
+            self._close(seat, Cause.WITHDRAWN)
+
+    def _follow_cards(self) -> None:
+        media, mounts = self._media(), folders.mounts()
+        for seat in self._seats:
+            gone = media.get(seat.path) != seat.mark
+            if seat.mount:
+                self._follow_mount(seat, recorded=mounts.pop(seat.mount.folder, None) is not None, gone=gone)
+            if gone:
+                _log.info("%s: removed", seat.path)
+        staying = [seat for seat in self._seats if media.get(seat.path) == seat.mark]
+        known = {seat.path for seat in staying}
+        self._seats = staying + [Seat(path, mark) for path, mark in media.items() if path not in known]
+        for record in mounts.values():
+            self._adopt(record)
+
+    def _follow_mount(self, seat: Seat, *, recorded: bool, gone: bool) -> None:
+        if not recorded:
+            self._close(seat)
+        elif gone:
+            seat.close()
+            self._note_pulled(seat.card, seat.user, None)
+        elif (state := seat.follow(self._idle_limit)) is MountState.DEAD:
+            seat.close()
+        elif state in (MountState.FAILED, None):
+            self._close(seat)
+        elif seat.card.locks_in == 0:
+            self._close(seat, Cause.IDLE)
+
+    def _adopt(self, record: Record) -> None:
+        """Take over a mount that a killed service left, or clear it away."""
+        status = status_of(record)
+        seat = next((seat for seat in self._seats if seat.path == record.card and not seat.mount), None)
+        if seat and status.state is MountState.MOUNTED:
+            seat.attach(record, status, self._idle_limit)
+            seat.keys = set(self._enrolment.keys if self._enrolment else ())
+            self._enforce(seat)
+            return
+        folders.take_off(record, force=True)
+        if status.id:
+            self._note_pulled(KioskCard(CardState.PULLED, status.id, status.label), record.user, None)
+
+    def _examine(self) -> None:
+        for seat in self._seats:
+            if not (seat.is_due and (enrolled := self._enrolment)):
+                continue
+            outcome = self._worker.examine(seat.path)
+            with self._lock:
+                if seat.is_due and self._enrolment is enrolled:
+                    seat.take(outcome)
+                    if seat.can_open:
+                        self._welcome(seat, enrolled)
+
+    def _welcome(self, seat: Seat, enrolled: Enrolment) -> None:
+        """Open a card that has just come in, if it was pulled out in use or the settings say so."""
+        was_open = self._forget(lambda each: each.card.id == seat.card.id)
+        inserted, seat.just_inserted = seat.just_inserted, False
+        users = enrolled.uids()
+        if was_open:
+            users &= {each.user for each in was_open}
+        elif not enrolled.settings.open_on_insert:
+            return
+        elif len(users) > 1:
+            users &= self._at_the_screen
+        if inserted and len(users) == 1 and not self._resting:
+            self._mount(seat, users.pop())
+
+    def _mount(self, seat: Seat, uid: int) -> None:
+        if self._resting:
+            raise Busy("The device is going to sleep, or the service is stopping. Try again in a moment.")
+        card, seat.user = seat.card, uid
+        if any(other.mount and other.card.id == card.id for other in self._seats):
+            detail = "A copy of this card is open already. Take one of them out."
+            seat.take((KioskCard(CardState.FAILED, cause=Cause.BUSY, detail=detail), ""))
+            return
+        seat.become(CardState.OPENING)
+        folder = folders.folder_for(user_name(uid), card.label, card.id)
+        outcome = self._worker.mount(seat.path, card.id, folder, uid)
+        record = folders.mounts().get(folder.resolve()) if outcome[0].state is CardState.OPEN else None
+        if record and (status := status_of(record)).state is MountState.MOUNTED:
+            seat.keys = {outcome[1]}
+            seat.attach(record, status, self._idle_limit)
+        elif outcome[0].state is CardState.OPEN:
+            detail = "The card stopped answering as it opened. Put it in again."
+            seat.take((KioskCard(CardState.FAILED, cause=Cause.UNREADABLE, detail=detail), ""))
+        else:
+            seat.take(outcome)
+
+    def _close(self, seat: Seat, cause: Cause | None = None, *, force: bool = True) -> bool:
+        if not (clean := seat.close(cause, force=force)):
+            self._note_pulled(seat.card, seat.user, seat)
+        return clean
+
+    def _note_pulled(self, card: KioskCard, user: int | None, seat: Seat | None) -> None:
+        pulled = KioskCard(CardState.PULLED, card.id, card.label)
+        until = time.monotonic() + (self._idle_limit or _PULLED_SECONDS)
+        self._pulled = [*self._pulled, _Pulled(pulled, user, seat, until)]
+
+    def _forget(self, which: Callable[[_Pulled], bool]) -> list[_Pulled]:
+        forgotten = list(filter(which, self._pulled))
+        self._pulled = [each for each in self._pulled if each not in forgotten]
+        return forgotten
+
+
+def _enrolment_mark() -> object:
+    try:
+        status = enrolment.enrolment_path().stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns, status.st_size
