@@ -23,9 +23,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _SAMPLE = 1 << 16
+_USUAL_CODE_PAGES = ["cp932", "cp1252", "cp1250", "cp1251", "gbk", "big5", "cp949", "cp850"]
 
 # Western text read as Shift-JIS gives lone kanji among Latin letters, never two in a row.
 _JAPANESE_WORD = "[\u3000-\u30ff\u4e00-\u9fff\uff01-\uff5e]{2}|[\uff66-\uff9f]{4}"
+_LONE_KANJI = "(?<![a-z])[\u3041-\u30ff\u4e00-\u9fff](?![a-z])"
+_APOSTROPHE = "[A-Za-z]’[A-Za-zÀ-ÿ]"
 _KANA = "[\u3041-\u30ff\uff66-\uff9f]"
 # Other scripts read as Windows-1252 give long runs of accented letters, or signs inside words.
 _NOT_WESTERN = (
@@ -92,12 +95,17 @@ def _detect(content: bytes, name: str) -> str:
     japanese, western = _attempt(content, "cp932"), _attempt(content, "cp1252")
     if western and re.search(_NOT_WESTERN, western):
         western = None
-    if japanese and re.search(_JAPANESE_WORD, japanese) and _is_mostly_common(japanese):
-        return japanese
+    if japanese and _is_mostly_common(japanese):
+        if re.search(_JAPANESE_WORD, japanese):
+            return japanese
+        if re.search(_LONE_KANJI, japanese) and not re.search(_APOSTROPHE, western or ""):
+            if not western:
+                return japanese
+            western = None
     if western and not _is_partly_utf8(content):
         return western
     raise BadInput(
-        f"{name} has no clear encoding. Save it as UTF-8, or name it: try --encoding {_guess(content)}."
+        f"{name} has no clear encoding. Save it as UTF-8, or name it with --encoding{_suggestion(content)}."
     )
 
 
@@ -122,11 +130,11 @@ def _is_partly_utf8(content: bytes) -> bool:
     )
 
 
-def _guess(content: bytes) -> str:
+def _suggestion(content: bytes) -> str:
     import charset_normalizer
 
-    best = charset_normalizer.from_bytes(content[:_SAMPLE]).best()
-    return best.encoding if best else "shift-jis"
+    best = charset_normalizer.from_bytes(content[:_SAMPLE], cp_isolation=_USUAL_CODE_PAGES).best()
+    return f" (perhaps {best.encoding})" if best else ""
 
 
 def _not_text(name: str) -> BadInput:

@@ -7,7 +7,17 @@ from sas_engine.errors import BadInput, NotFound
 from sas_engine.text import decode, read_text
 
 MIXED = "label,holder\nA-1,営業部 Müller\n"
-JAPANESE = ["営業部", "経理 第2課", "ｴｲｷﾞｮｳﾌﾞ", "カード①", "表示,ソフト", "髙橋商店 大阪支社", "東京"]
+JAPANESE = [
+    "営業部",
+    "経理 第2課",
+    "ｴｲｷﾞｮｳﾌﾞ",
+    "カード①",
+    "表示,ソフト",
+    "髙橋商店 大阪支社",
+    "東京",
+    "林",
+    "A棟",
+]
 WESTERN = [
     "Büro Köln",
     "Équipe réseau",
@@ -17,6 +27,11 @@ WESTERN = [
     "Señal",
     "Åland Øst",
     "Œuvre",
+    "CEO’s desk",
+    "CAFÉ",
+    "Café",
+    "Nº 1 ©",
+    "“Sales”",
 ]
 
 
@@ -38,7 +53,7 @@ def test_shift_jis_and_windows_1252_are_told_apart(words, codec):
     assert decode(text.encode(codec), "f") == text
 
 
-@pytest.mark.parametrize(("words", "codec"), [("Отдел продаж", "cp1251"), ("林", "cp932"), ("Büro", "cp850")])
+@pytest.mark.parametrize(("words", "codec"), [("Отдел продаж", "cp1251"), ("南", "cp932"), ("Büro", "cp850")])
 def test_an_unclear_encoding_is_asked_for_not_guessed(words, codec):
     content = f"A-1,{words}\n".encode(codec)
     with pytest.raises(BadInput, match="--encoding"):

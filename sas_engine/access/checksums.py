@@ -15,7 +15,7 @@ _LENGTHS = {"MD5": 32, "SHA256": 64, "SHA2256": 64}
 
 _ALGORITHM = r"(?:MD[245]|SHA[-\d/]*\d|BLAKE[\w-]*|RIPEMD-?160|SM3|MACTripleDES)"
 _HEX = r"[0-9a-f]{16,}"
-_NAME_FOLLOWS = re.compile(rf"(\\?)({_HEX})(?:( [ *^]|\s)(.*))?", re.I)
+_NAME_FOLLOWS = re.compile(rf"(\\?)({_HEX})(?:(\s[\s*^]?)(.*))?", re.I)
 _TAGGED = re.compile(rf"(\\?)({_ALGORITHM}) ?\((.*)\) ?= ?(\S+)", re.I)
 _TABLE_ROW = re.compile(rf"({_ALGORITHM})(?:\s+|:\s*)({_HEX}\S*)(?:\s+(.*))?", re.I)
 _NAME_LEADS = re.compile(rf"(\S.*?)\s+({_HEX})", re.I)
@@ -142,7 +142,7 @@ def _from_lines(lines: list[_Line]) -> Iterator[_Entry]:
             path = next(filter(None, name.groups()), "") if name else ""
             yield _entry(lines[index][0], following.replace(" ", ""), path, found[1])
             index += 1
-        elif line.lower().startswith("certutil: -hashfile") and "0x" not in line:
+        elif re.match(r"certutil\s?:\s-hashfile", line, re.I) and "0x" not in line:
             pass
         elif _LIST_FIELD.fullmatch(line):
             fields = _list_fields(lines[index - 1 : index + 2])

@@ -2,10 +2,10 @@
 
 import json
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import astuple, dataclass
 from enum import StrEnum
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from typing import Any, Self
 
 from sas_engine.access.digests import Digests
@@ -16,6 +16,7 @@ MAX_RULES = 1_000
 
 _MAGIC = b"sas-policy"
 _VERSION = 1
+_MATCHES_KEPT = 1024
 _MAX_UNPACKED = 256 << 20
 
 
@@ -109,11 +110,7 @@ class Policy:
 
     def match(self, digests: Digests) -> App | None:
         """The app that a program with these digests is. An entry with SHA-256 beats an MD5-only one."""
-        for key in (digests.sha256, digests.md5):
-            for app in self._by_digest.get(key, ()):
-                if any(key == (build.sha256 or build.md5) and build.matches(digests) for build in app.builds):
-                    return app
-        return None
+        return self._remembered_match(digests)
 
     def app_named(self, name: str) -> App | None:
         return self._by_name.get(name)
@@ -168,20 +165,20 @@ class Policy:
             ) from None
 
     @cached_property
-    def _by_digest(self) -> dict[str | None, tuple[App, ...]]:
-        """Each app under the strongest digest of each of its builds."""
-        index: dict[str | None, tuple[App, ...]] = {}
-        for app in self.apps:
-            key = app.sha256 or app.md5
-            index[key] = (*index.get(key, ()), app)
-            for build in app.earlier:
-                key = build.sha256 or build.md5
-                index[key] = (*index.get(key, ()), app)
-        return index
+    def _remembered_match(self) -> Callable[[Digests], App | None]:
+        # A mount meets few programs, so a scan for each costs less time and memory than an index of all.
+        return lru_cache(_MATCHES_KEPT)(partial(_match, self.apps))
 
     @cached_property
     def _by_name(self) -> dict[str, App]:
         return {app.name: app for app in self.apps}
+
+
+def _match(apps: tuple[App, ...], digests: Digests) -> App | None:
+    md5, sha256 = digests.md5, digests.sha256
+    near = [app for app in apps if app.sha256 == sha256 or app.md5 == md5 or app.earlier]
+    matching = [(app, build) for app in near for build in app.builds if build.matches(digests)]
+    return min(matching, key=lambda pair: not pair[1].sha256)[0] if matching else None
 
 
 def _unpack(stored: bytes) -> bytes:

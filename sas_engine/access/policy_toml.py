@@ -1,6 +1,5 @@
 """A policy as readable TOML, which an administrator may edit and keep under version control."""
 
-import os
 import re
 import tomllib
 from collections import Counter
@@ -32,6 +31,8 @@ def from_toml(text: str, name: str, source: str) -> Policy:
         top = _Table(tomllib.loads(text), source)
     except (ValueError, RecursionError) as error:
         raise BadInput(f"{source} isn't valid TOML: {error}. Mend that line.") from None
+    if not text.strip():
+        raise BadInput(f"{source} is empty. Export the policy again, or create it anew.")
     if top.take("format", int, _VERSION) > _VERSION:
         raise Unavailable(f"{source} was written by a newer SAS. Update SAS on this machine.")
     policy = Policy(
@@ -122,7 +123,7 @@ def _value(value: object) -> str:
     if re.search("[\udc80-\udcff\ufeff\x1b]", value):
         # TOML text is Unicode, so a name that isn't goes as a list of its bytes. So does one with a
         # character that the decoder drops, or that TOML 1.0 and 1.1 escape differently.
-        return str(list(os.fsencode(value)))
+        return str(list(value.encode("utf-8", "surrogateescape")))
     import tomlkit
 
     return tomlkit.string(value).as_string()
@@ -173,7 +174,7 @@ class _Table:
 
     def _checked(self, key: str, value: object, kind: type[_T]) -> _T:
         if kind is str and isinstance(value, list) and all(byte in range(1, 256) for byte in value):
-            value = os.fsdecode(bytes(map(int, value)))
+            value = bytes(map(int, value)).decode("utf-8", "surrogateescape")
         if type(value) is not kind:
             raise self.error(f"{key} has the wrong type. Write it as {_KIND_NAMES[kind]}.")
         return value

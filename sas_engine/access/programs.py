@@ -73,10 +73,11 @@ def resolve(target: str, on_progress: OnProgress = unwatched) -> Resolved:
         path = _locate(target)
         if os.path.isdir(path):
             return _folder(path, on_progress)
-        if path.endswith(".desktop") and os.path.isfile(path):
+        if path.lower().endswith(".desktop") and os.path.isfile(path):
             return _desktop_entry(desktop.read_entry(Path(path)), on_progress)
         return _command([path], target, on_progress, named=True)
     except OSError as error:
+        error.filename = error.filename or target
         raise from_os_error(error, "read") from None
 
 

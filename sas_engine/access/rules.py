@@ -1,14 +1,14 @@
 """What an app may do at a path on the card.
 
 Every rule that covers a path applies, so their order doesn't matter and a new rule never widens
-access. Paths are bytes from the card's root, with a leading slash. Symlinks need no check of their
-own: the kernel resolves them, and the path that they lead to is the one asked about.
+access. Paths are bytes from the card's root, with a leading slash. The kernel resolves symlinks, so
+the path asked about is the one that a link leads to.
 """
 
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
@@ -32,11 +32,13 @@ class _Limit:
 
     apps: frozenset[str] | None = None
     read_only: bool = False
+    writers: frozenset[str] | None = None
 
     def access(self, app: App) -> Access:
         if self.apps is not None and app.name not in self.apps:
             return Access.NONE
-        return Access.READ if self.read_only or app.read_only else Access.WRITE
+        barred = self.writers is not None and app.name not in self.writers
+        return Access.READ if barred or self.read_only or app.read_only else Access.WRITE
 
     def admits_no_more_than(self, other: "_Limit") -> bool:
         return other.apps is None or (self.apps is not None and self.apps <= other.apps)
@@ -47,6 +49,9 @@ class RuleSet:
 
     def __init__(self, rules: Iterable[Rule]) -> None:
         self._rules = [(compile_pattern(rule.pattern), rule) for rule in rules]
+        self._folders = [
+            (regex, rule) for _, rule in self._rules if rule.apps for regex in _folders(rule.pattern)
+        ]
         self._limit = lru_cache(_CACHED_PATHS)(self._find_limit)
 
     def unrestricted(self, app: App) -> bool:
@@ -83,18 +88,40 @@ class RuleSet:
         # macOS writes decomposed names, which look the same as the composed ones that people type.
         spellings = {name, unicodedata.normalize("NFC", name)}
         rules = [rule for regex, rule in self._rules if any(map(regex.search, spellings))]
-        lists = [frozenset(rule.apps) for rule in rules if rule.apps]
-        return _Limit(
-            frozenset.intersection(*lists) if lists else None, any(rule.read_only for rule in rules)
-        )
+        # A symlink planted where a rule expects a folder would send its apps' files to an open place.
+        # So only they may put anything but a folder there.
+        expecting = [
+            rule
+            for regex, rule in self._folders
+            if not is_dir and any(regex.fullmatch(each + "/") for each in spellings)
+        ]
+        return _Limit(_common_apps(rules), any(rule.read_only for rule in rules), _common_apps(expecting))
 
 
 def compile_pattern(pattern: str) -> re.Pattern[str]:
     """A regex that finds the paths that `pattern` covers. Refuses a pattern that would cover nothing."""
-    from pathspec.patterns.gitignore.spec import GitIgnoreSpecPattern
-
     if problem := _problem_with(pattern):
         raise BadInput(problem)
+    return _translate(pattern)
+
+
+def _common_apps(rules: list[Rule]) -> frozenset[str] | None:
+    lists = [frozenset(rule.apps) for rule in rules if rule.apps]
+    return frozenset.intersection(*lists) if lists else None
+
+
+def _folders(pattern: str) -> Iterator[re.Pattern[str]]:
+    """A regex for each folder that `pattern` names in full: hr/ and hr/pay/ for hr/pay/*.ods."""
+    anchor = "/" if "/" in pattern.rstrip().removesuffix("/") else ""
+    *folders, _ = pattern.removeprefix("/").split("/")
+    for depth, folder in enumerate(folders, 1):
+        if not re.search(r"(?<!\\)[*?[]", folder):
+            yield _translate(anchor + "/".join(folders[:depth]) + "/")
+
+
+def _translate(pattern: str) -> re.Pattern[str]:
+    from pathspec.patterns.gitignore.spec import GitIgnoreSpecPattern
+
     try:
         regex, _ = GitIgnoreSpecPattern.pattern_to_regex(unicodedata.normalize("NFC", pattern))
         if regex:

@@ -5,6 +5,7 @@ A policy saved here reaches a card when the card is formatted with it, or throug
 
 import contextlib
 import os
+import stat
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -109,7 +110,11 @@ def allow(
 def is_checksum_list(path: Path) -> bool:
     """Whether a dropped file is for `import_checksums` rather than for `allow`."""
     with contextlib.suppress(OSError):
-        return path.is_file() and path.suffix != ".desktop" and programs.nature_of(str(path)) == Nature.OTHER
+        return (
+            path.is_file()
+            and path.suffix.lower() != ".desktop"
+            and programs.nature_of(str(path)) == Nature.OTHER
+        )
     return False
 
 
@@ -216,8 +221,10 @@ def refresh(
                 continue
             app = before
             if status.found and needs_refresh(status):
-                if status.state == AppState.CHANGED and not _is_still_a_program(app):
-                    notices.append(f"{app.path} isn't the kind of program that was approved, so it was left.")
+                if status.state == AppState.CHANGED and (doubt := _doubt_about(app.path)):
+                    notices.append(
+                        f"{app.path} wasn't re-approved: {doubt}. If you trust it, allow it again."
+                    )
                 else:
                     app = whitelist.with_build(app, Build(status.found.md5, status.found.sha256))
             app = app if keep_old else replace(app, earlier=())
@@ -289,9 +296,10 @@ def export_policy(name: str, form: ExportForm = ExportForm.MD5SUM) -> tuple[byte
     if form == ExportForm.TOML:
         return to_toml(policy).encode(), ()
     algorithm: Literal["md5", "sha256"] = "md5" if form == ExportForm.MD5SUM else "sha256"
+    listing = format_checksums(policy.apps, algorithm).encode("utf-8", "surrogateescape")
     left_out = [app.name for app in policy.apps if not getattr(app, algorithm)]
     notice = f"Left out, having no {algorithm} digest: {some_of(left_out)}."
-    return os.fsencode(format_checksums(policy.apps, algorithm)), (notice,) if left_out else ()
+    return listing, (notice,) if left_out else ()
 
 
 def export_policy_to(name: str, path: Path, form: ExportForm = ExportForm.MD5SUM) -> tuple[str, ...]:
@@ -354,12 +362,18 @@ def _overlap_notice(change: Change) -> list[str]:
     return [notice] if names else []
 
 
-def _is_still_a_program(app: App) -> bool:
-    """An update may turn a binary into a wrapper script, or into a link to a shell."""
+def _doubt_about(path: str) -> str | None:
+    """Why a changed file shouldn't be approved in passing, as by a nightly refresh."""
     try:
-        nature = programs.nature_of(app.path)
+        nature = programs.nature_of(path)
+        steps = [step for each in (Path(path), Path(path).resolve()) for step in (each, *each.parents)]
+        owners = {step.lstat().st_uid for step in steps} - {0, os.geteuid()}
+        if owners:
+            return f"the user {audit.user_name(min(owners))} can replace it"
+        if os.stat(path).st_mode & stat.S_IWOTH:
+            return "any user can change it"
     except OSError:
-        return False
-    return nature == Nature.BINARY or (
-        nature == Nature.INTERPRETER and programs.has_interpreter_name(app.path)
-    )
+        return "it can't be read"
+    if nature == Nature.BINARY or (nature == Nature.INTERPRETER and programs.has_interpreter_name(path)):
+        return None
+    return "it is no longer the kind of program that was approved"

@@ -22,7 +22,7 @@ from sas_engine.cli.output import (
     warn,
 )
 from sas_engine.cli.unlocking import with_unlocking
-from sas_engine.errors import BadInput
+from sas_engine.errors import BadInput, SasError
 
 commands = typer.Typer(help="Say which apps may use a card.", no_args_is_help=True)
 
@@ -69,22 +69,25 @@ def create(
 @commands.command("list")
 def list_(json: JsonFlag = False) -> None:
     """List the policies on this machine."""
-    rows = [
-        {
-            "name": each.name,
-            "revision": each.revision,
-            "mode": each.mode,
-            "apps": len(each.apps),
-            "rules": len(each.rules),
-        }
-        for each in map(policies.load_policy, policies.policy_names())
-    ]
+    rows, broken = [], []
+    for name in policies.policy_names():
+        try:
+            policy = policies.load_policy(name)
+        except SasError as error:
+            broken.append(error)
+            continue
+        counts = {"apps": len(policy.apps), "rules": len(policy.rules)}
+        rows.append({"name": name, "revision": policy.revision, "mode": policy.mode, **counts})
     if json:
         print_json(rows)
     elif rows:
         print_table(list(rows[0]), [list(row.values()) for row in rows])
-    else:
+    elif not broken:
         say("There are no policies. Make one with `sas policy create NAME`.")
+    for problem in broken:
+        warn(str(problem))
+    if broken:
+        raise typer.Exit(broken[0].exit_code)
 
 
 @commands.command()
@@ -159,7 +162,7 @@ def export(
     ] = None,
 ) -> None:
     """Write a policy's apps as a checksum list, or all of it as TOML."""
-    chosen = form or (ExportForm.TOML if file and file.suffix == ".toml" else ExportForm.MD5SUM)
+    chosen = form or (ExportForm.TOML if file and file.suffix.lower() == ".toml" else ExportForm.MD5SUM)
     if file and file != Path("-"):
         notices = policies.export_policy_to(name, file, chosen)
         say(f"Wrote {file}.")

@@ -129,6 +129,7 @@ def test_a_short_hand_written_policy_gets_strict_defaults():
     ("toml", "complaint"),
     [
         ("sealed = true\nmode = learn", "line 2"),
+        ("\n", "is empty"),
         ("seeled = true", "no setting called seeled"),
         ('sealed = "true"', "true or false"),
         ('mode = "lax"', "enforce or learn"),

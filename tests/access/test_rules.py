@@ -121,6 +121,22 @@ def test_a_folder_cannot_be_swapped_in_under_a_read_only_rule():
     assert not rules.may_rename(EDITOR, b"/fake", b"/docs", is_dir=True, below=[(b"terms.txt", False)])
 
 
+@pytest.mark.parametrize(
+    ("pattern", "reserved", "free"),
+    [
+        ("pay/", [b"/pay", b"/a/pay"], [b"/a", b"/pays"]),
+        ("hr/pay/*.ods", [b"/hr", b"/hr/pay"], [b"/a/hr", b"/hr/a", b"/hr/pay/a"]),
+        ("/*/pay/", [b"/a/pay"], [b"/a", b"/pay"]),
+    ],
+)
+def test_no_other_app_can_plant_a_symlink_where_a_rule_expects_a_folder(pattern, reserved, free):
+    rules = RuleSet([Rule(pattern, ("editor",))])
+    for path in reserved + free:
+        assert (rules.access(VIEWER, path, is_dir=False) == Access.WRITE) == (path in free)
+        assert rules.may_rename(VIEWER, b"/link", path, is_dir=False) == (path in free)
+        assert rules.access(EDITOR, path, is_dir=False) == Access.WRITE
+
+
 def test_without_rules_a_renamed_folder_is_not_walked():
     below = iter([(b"a", False)])
     assert RuleSet([]).may_rename(EDITOR, b"/a", b"/b", is_dir=True, below=below)

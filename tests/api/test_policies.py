@@ -114,6 +114,14 @@ def test_refresh_leaves_an_app_that_became_a_shell(editor):
     assert str(editor) in change.notices[0]
 
 
+def test_refresh_leaves_an_app_that_another_user_could_have_replaced(editor):
+    policies.allow("p", [editor])
+    os.chown(make_binary(editor, "2"), 65534, 65534)
+    change = policies.refresh("p")
+    assert not change.changed
+    assert "nobody can replace it" in change.notices[0]
+
+
 def test_an_app_that_moved_keeps_its_name_and_rules(editor, tmp_path):
     policies.allow("p", [editor])
     editor.unlink()

@@ -96,6 +96,13 @@ def test_a_mistake_gets_one_line_and_changes_nothing(sas, editor, arguments, cod
     assert policies.load_policy("p").revision == 1
 
 
+def test_a_broken_policy_is_named_and_hides_no_other(sas, editor):
+    policies.policy_path("broken").write_text("sealed = yes")
+    done = sas("policy", "list", "--json", expect=ExitCode.BAD_INPUT)
+    assert [each["name"] for each in json.loads(done.stdout)] == ["p"]
+    assert "broken.toml isn't valid TOML" in done.stderr
+
+
 def test_the_log_is_filtered(sas):
     audit.flush()
     for kind, label in [(Kind.REFUSAL, "A"), (Kind.REFUSAL, "B"), (Kind.LAUNCH, "A"), (Kind.REFUSAL, "A")]:
