@@ -55,6 +55,7 @@ class AuditJournal:
 
 def main(fd: int, foreground: bool) -> int:
     kernel.hide_memory()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     if not foreground and os.fork():
         return ExitCode.OK
     if moved := os.environ.get("SAS_HOME"):

@@ -28,8 +28,10 @@ _T = TypeVar("_T")
 class Closed(SasError):
     """The peer went away, or said nothing in time."""
 
+    MESSAGE = "The mount process doesn't answer. Try again, or see `sas status`."
+
     def __init__(self) -> None:
-        super().__init__("The card's mount process doesn't answer. See `sas status`.")
+        super().__init__(self.MESSAGE)
 
 
 class Malformed(BadInput):

@@ -12,9 +12,9 @@ from enum import Enum, auto
 from os import stat
 
 from sas_engine.access.digests import Digests, digests_of
+from sas_engine.access.pinning import MAX_PROGRAM_SIZE
 from sas_engine.access.policy import App, Launcher, Mode, Policy
 from sas_engine.access.processes import Families, Family, Process, ticks_since_boot
-from sas_engine.access.program import MAX_PROGRAM_SIZE
 from sas_engine.access.rules import Access, RuleSet
 from sas_engine.errors import Busy, Denied
 

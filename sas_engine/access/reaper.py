@@ -19,7 +19,7 @@ from typing import NoReturn, Self
 from sas_engine.access import kernel, sealing
 from sas_engine.access.channel import Channel, Malformed, Message
 from sas_engine.access.environment import environment_for
-from sas_engine.access.program import Program, pin
+from sas_engine.access.pinning import Program, pin
 from sas_engine.errors import SasError, Unavailable, from_os_error
 
 REQUEST_SECONDS = 10

@@ -13,22 +13,24 @@ from pathlib import Path
 from sas_engine.access import kernel
 from sas_engine.errors import BadInput, Busy, Denied, SasError, Unavailable, from_os_error
 
+MOUNT_TABLE = Path("/proc/self/mountinfo")
+
 _MNT_DETACH, _UMOUNT_NOFOLLOW = 2, 8
 
 
-def resolve(folder: Path) -> Path:
-    """The one spelling by which a mount is known. It works on a dead mount too."""
-    return Path(os.path.realpath(folder))
+def mounted_cards() -> dict[Path, bytes]:
+    """The folders on which the kernel has a card, dead or alive, each with its mount's device number."""
+    cards = {}
+    for line in MOUNT_TABLE.read_bytes().split(b"\n")[:-1]:
+        fields = line.split(b" ")
+        name = re.sub(rb"\\([0-7]{3})", lambda octal: bytes([int(octal[1], 8)]), fields[4])
+        if fields[fields.index(b"-", 6) + 1] == b"fuse.sas":
+            cards[Path(os.fsdecode(name))] = fields[2]
+    return cards
 
 
 def holds_card(folder: Path) -> bool:
-    """Whether the kernel has a card mounted on `folder`, dead or alive."""
-    kind = None
-    for line in Path("/proc/self/mountinfo").read_bytes().split(b"\n")[:-1]:
-        fields = line.split(b" ")
-        if re.sub(rb"\\([0-7]{3})", lambda octal: bytes([int(octal[1], 8)]), fields[4]) == bytes(folder):
-            kind = fields[fields.index(b"-", 6) + 1]
-    return kind == b"fuse.sas"
+    return folder in mounted_cards()
 
 
 def is_stale(folder: Path) -> bool:

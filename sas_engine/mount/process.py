@@ -13,14 +13,14 @@ from sas_engine.access.channel import Message
 from sas_engine.access.gate import Decision
 from sas_engine.access.launcher import Launcher
 from sas_engine.device.file import FileDevice
-from sas_engine.errors import SasError
+from sas_engine.errors import DeviceFault, SasError
 from sas_engine.fs.card import Card
 from sas_engine.mount import folder as folders
 from sas_engine.mount import registry
-from sas_engine.mount.adapter import View
 from sas_engine.mount.control import Control, unpack
 from sas_engine.mount.options import MountOptions
 from sas_engine.mount.session import Session
+from sas_engine.mount.view import View
 
 _ENDING_SIGNALS = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
 
@@ -100,8 +100,8 @@ def _close(card: Card) -> SasError | None:
     try:
         card.close()
     except SasError as error:
-        return error
-    return card.fault
+        return DeviceFault(str(error))
+    return card.fault and DeviceFault(str(card.fault))
 
 
 def _end_on_signal(session: Session) -> None:

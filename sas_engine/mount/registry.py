@@ -18,10 +18,13 @@ from sas_engine.errors import Busy, Denied, Unavailable
 
 _SHARED = home.SYSTEM_RUNTIME_DIR / "mounts"
 _ANSWER_SECONDS = 10
+_MAX_SYMLINKS = 40
 
 
 class Dead(Closed):
     """Nothing listens on the mount's socket."""
+
+    MESSAGE = "The mount process has ended, and the last changes may be lost. Mount the card again."
 
 
 class Record(NamedTuple):
@@ -70,13 +73,28 @@ def ask_on(
     return channel.answer(timeout)
 
 
+def resolve(folder: Path) -> Path:
+    """The one spelling by which a mount is known.
+
+    The folder itself isn't looked at: a dead mount would fail that, and a gate would log it as a refusal.
+    """
+    folder = folder.absolute()
+    for _ in range(_MAX_SYMLINKS):
+        folder = Path(os.path.normpath(Path(os.path.realpath(folder.parent), folder.name)))
+        try:
+            folder = folder.parent / os.readlink(folder)
+        except OSError:
+            break
+    return folder
+
+
 def mine() -> list[Record]:
     """The mounts that this user made with this `SAS_HOME`, and those that root made for them."""
     uid, runtime = os.geteuid(), home.runtime_dir()
     return [
         record
         for record in everyones()
-        if (record.home == runtime if record.owner == uid else record.user in (uid, None))
+        if (record.home == runtime if record.owner == uid else record.user == uid)
     ]
 
 

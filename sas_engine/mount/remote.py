@@ -67,7 +67,7 @@ def unmount(folder: Path, *, force: bool = False) -> None:
     Raises `Busy`, naming the apps, if the card is in use; `force` cuts them off instead. Raises
     `DeviceFault`, with the folder free all the same, if the last changes may not have reached the card.
     """
-    folder = folders.resolve(folder)
+    folder = registry.resolve(folder)
     if record := registry.at(folder):
         with contextlib.suppress(Dead):
             record.ask("unmount", None, force=force)
@@ -84,7 +84,7 @@ def unmount(folder: Path, *, force: bool = False) -> None:
 
 def clear_stale(folder: Path, card: Path | None = None) -> None:
     """Clear what a pulled card or a killed mount process left on `folder`, or of `card` on any folder."""
-    folder = folders.resolve(folder)
+    folder = registry.resolve(folder)
     for record in registry.everyones():
         ours = record.folder == folder or (card and _same_card(record.card, card))
         if ours and record.owner == os.geteuid() and status_of(record).state in _STALE:
@@ -95,7 +95,7 @@ def clear_stale(folder: Path, card: Path | None = None) -> None:
 
 
 def _record_at(folder: Path) -> Record:
-    folder = folders.resolve(folder)
+    folder = registry.resolve(folder)
     if record := registry.at(folder):
         return record
     raise _not_mounted(folder)

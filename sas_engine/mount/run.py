@@ -99,7 +99,7 @@ def _choose(folder: Path | None, directory: Path, arguments: Sequence[str]) -> R
 
 
 def _record_at(folder: Path) -> Record:
-    if record := registry.at(Path(os.path.realpath(folder))):
+    if record := registry.at(registry.resolve(folder)):
         return record
     raise NotFound(f"No card is mounted on {folder}. See `sas status`.")
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import select
 import threading
 import time
 from collections.abc import Callable
@@ -13,11 +14,13 @@ from sas_engine.access.processes import Families, Process
 from sas_engine.errors import Busy, ReadOnly, SasError
 from sas_engine.fs.card import Card
 from sas_engine.mount import folder as folders
-from sas_engine.mount.adapter import Adapter, View
+from sas_engine.mount.adapter import Adapter
+from sas_engine.mount.view import View
 
 # The kernel reports a closed file a moment after its program has ended.
 _BUSY_PATIENCE = 0.5
 _REMOUNT_SECONDS = 30
+_ORPHAN_MILLISECONDS = 250
 
 
 class Session:
@@ -43,6 +46,7 @@ class Session:
         # Held while the mount is taken off its folder, so that `serve` learns why only afterwards.
         self._changing = threading.Lock()
         self._mounted = threading.Event()
+        self._number: bytes | None = None
         self._remount = False
         self._ended = False
         stored = card.read_policy()
@@ -55,18 +59,21 @@ class Session:
     def serve(self, on_ready: Callable[[], None]) -> None:
         """Return once the card is unmounted, by whatever means."""
 
-        def first_ready() -> None:
+        def ready() -> None:
+            first = self._number is None
+            self._number = folders.mounted_cards().get(self.folder, b"")
             self._mounted.set()
-            on_ready()
+            if first:
+                threading.Thread(target=self._end_once_orphaned, daemon=True).start()
+                on_ready()
 
-        ready: Callable[[], None] = first_ready
         while True:
             self._adapter.serve(self.folder, ready)
             with self._changing:
                 if self._ended or not self._remount:
                     self._ended = True
                     return
-                self._remount, ready = False, self._mounted.set
+                self._remount = False
 
     def end(self, *, force: bool, then: Callable[[], None] = lambda: None) -> None:
         """Unmount. `then` is called once that is certain, before `serve` returns."""
@@ -93,10 +100,14 @@ class Session:
                 return
             # The kernel's caches and noexec are fixed at mount time, and they differ with a gate.
             self._take_off(force=False)
-            self._card.write_policy(stored)
-            self._install(policy)
             self._mounted.clear()
             self._remount = True
+            try:
+                self._card.write_policy(stored)
+            except SasError:
+                self._install(self.gate.policy if self.gate else None)
+                raise
+            self._install(policy)
         if not self._mounted.wait(_REMOUNT_SECONDS):
             raise SasError("The policy is on the card, but it didn't mount again. Mount it.")
 
@@ -150,6 +161,18 @@ class Session:
     def _install(self, policy: Policy | None) -> None:
         self.gate = Gate(policy, self._families, self._report, self.user) if policy else None
         self._adapter = Adapter(self._card, self._view, self.gate)
+
+    def _end_once_orphaned(self) -> None:
+        """After an unmount from outside, a copy in another mount namespace would keep the card open."""
+        with folders.MOUNT_TABLE.open("rb") as table:
+            changes = select.poll()
+            changes.register(table, select.POLLPRI)
+            while not self._ended:
+                with self._changing:
+                    gone = self._mounted.is_set() and self._number not in folders.mounted_cards().values()
+                    if gone and not self._adapter.users():
+                        self._adapter.stop()
+                changes.poll(_ORPHAN_MILLISECONDS if gone else None)
 
     def _take_off(self, *, force: bool) -> None:
         deadline = time.monotonic() + _BUSY_PATIENCE

@@ -13,7 +13,7 @@ from sas_engine.access.policy import Policy
 from sas_engine.device.file import FileDevice
 from sas_engine.errors import Busy, SasError
 from sas_engine.mount import folder as folders
-from sas_engine.mount import remote
+from sas_engine.mount import registry, remote
 from sas_engine.mount.options import MountOptions
 from sas_engine.mount.status import MountStatus
 
@@ -28,7 +28,7 @@ def prepare(card: Path, folder: Path, options: MountOptions) -> None:
     remote.clear_stale(folder, card)
     if mount := remote.mount_of(card):
         raise Busy(f"{card} is already mounted on {mount.folder}. Use it there, or unmount it first.")
-    folders.check(folders.resolve(folder))
+    folders.check(registry.resolve(folder))
 
 
 def start_mount(
@@ -88,7 +88,7 @@ def _hand_over(
         [device.fileno()],
         card=os.path.realpath(device.name),
         key=master_key.hex(),
-        folder=str(folders.resolve(folder)),
+        folder=str(registry.resolve(folder)),
         options=asdict(options),
         policies=[remote.pack(policy) for policy in newer_policies],
     )

@@ -67,9 +67,8 @@ def status_of(record: Record) -> MountStatus:
     known = record.folder, record.card, None if record.user is None else _name_of(record.user), record.pid
     try:
         live: dict[str, Any] = record.ask("status", _ANSWER_SECONDS)
-    except Dead:
-        fault = "The mount process has ended, and the last changes may be lost. Mount the card again."
-        return MountStatus(*known, MountState.DEAD, fault)
+    except Dead as error:
+        return MountStatus(*known, MountState.DEAD, str(error))
     except (Closed, Busy):
         fault = "The mount process doesn't answer. Wait for the card, or end that process."
         return MountStatus(*known, MountState.SILENT, fault)

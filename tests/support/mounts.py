@@ -1,8 +1,10 @@
 """Fixtures that format a card and really mount it."""
 
+import ast
 import contextlib
 import os
 import shutil
+import subprocess
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +23,8 @@ from sas_engine.mount.start import prepare, start_mount
 from sas_engine.store.header import Credential, SlotKind, unlock
 
 CREDENTIAL = Credential(SlotKind.KEY, bytes(range(32)), "tests")
+PYTHON = "/usr/bin/python3"
+SECRET = "The merger closes on Friday.\n"
 
 
 def wait_until(condition, seconds=30):
@@ -53,6 +57,12 @@ class PracticeCard:
     def unlock(self, *, writable=True):
         device = open_device(self.path, writable=writable)
         return device, unlock(device, [CREDENTIAL])
+
+    def master_key(self):
+        """Read from a copy, since a mounted card is locked."""
+        copy = Path(shutil.copy(self.path, self.folder.with_suffix(".copy")))
+        with contextlib.closing(open_device(copy, writable=False)) as device:
+            return unlock(device, [CREDENTIAL])
 
     def open(self, **options):
         """The card without FUSE, while it isn't mounted."""
@@ -106,3 +116,71 @@ def mounted(make_card):
     card = make_card()
     card.mount()
     return card
+
+
+@pytest.fixture
+def issue(make_card, user, tmp_path):
+    """As root, mount for `user` a card that holds secret.txt, reports/q1.txt and notes/todo.txt."""
+
+    def mount(policy, **options):
+        for name in ("secret.txt", "reports/q1.txt", "notes/todo.txt"):
+            file = tmp_path / "contents" / name
+            file.parent.mkdir(exist_ok=True)
+            file.write_text(SECRET)
+        card = make_card(policy, size=8 << 20, source=tmp_path / "contents")
+        card.mount(user=user.name, **options)
+        return card
+
+    return mount
+
+
+class Conversation:
+    """A launched Python that evaluates expressions, and so stands for any long-running app."""
+
+    SCRIPT = """if True:
+        import os, socket, sys
+        for line in sys.stdin:
+            try:
+                print(repr(eval(line)), flush=True)
+            except OSError as error:
+                print(repr(type(error).__name__), flush=True)
+    """
+
+    def __init__(self, process):
+        self.process = process
+
+    def ask(self, expression):
+        """Its value, or the name of the `OSError` that it raised."""
+        print(expression, file=self.process.stdin, flush=True)
+        return ast.literal_eval(self.process.stdout.readline())
+
+    def finish(self):
+        self.process.stdin.close()
+        self.process.stdout.close()
+        return self.process.wait()
+
+
+@pytest.fixture
+def converse(user, make_card):
+    """Start a `Conversation` through the user's `sas run`, with any further options of that command."""
+    started = []
+
+    def start(card, *options, program=PYTHON):
+        command = [
+            user.bin / "sas",
+            "run",
+            "--card",
+            card.folder,
+            *options,
+            program,
+            "-Ic",
+            Conversation.SCRIPT,
+        ]
+        started.append(
+            Conversation(user.popen(*command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True))
+        )
+        return started[-1]
+
+    yield start
+    for conversation in started:
+        conversation.finish()

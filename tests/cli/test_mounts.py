@@ -1,0 +1,102 @@
+"""`sas mount`, `status` and `unmount`, as root and as a user with their own card."""
+
+import json
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from sas_engine.errors import ExitCode
+from sas_engine.mount import folder as folders
+from sas_engine.mount import remote
+from tests.conftest import SAS
+from tests.support.mounts import SECRET, wait_until
+
+
+@pytest.fixture
+def own_fuse(public_path):
+    """A command prefix that enters a mount namespace in which every user may open /dev/fuse."""
+    script = f"""mount -t tmpfs none {public_path} && mknod -m 666 {public_path}/fuse c 10 229 &&
+        mount --bind {public_path}/fuse /dev/fuse && echo && read _"""
+    command = ["unshare", "--mount", "--propagation", "slave", "sh", "-c", script]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        assert holder.stdout.readline()
+        yield ["nsenter", f"--mount=/proc/{holder.pid}/ns/mnt"]
+
+
+def test_a_user_mounts_their_own_card_in_a_process_that_they_cant_look_into(user, own_fuse):
+    def shell(script, expect=0):
+        become = ["setpriv", f"--reuid={user.uid}", f"--regid={user.gid}", "--clear-groups"]
+        command = [*own_fuse, *become, "sh", "-ec", f"cd; {script}"]
+        return user.run(*command, expect=expect, user=0, group=0)
+
+    (user.home / "note").write_text(SECRET)
+    shell(
+        """sas key create own --store file; sas policy create own; sas policy allow own cp cat
+        sas format card.img --size 8M --key own --policy own --quick"""
+    )
+    assert "Only root" in shell("sas mount card.img card --for root", ExitCode.DENIED).stderr
+    pid = json.loads(shell("sas mount card.img card --json").stdout)["pid"]
+    try:
+        assert shell("sas run cp note card; sas run cat card/note").stdout == SECRET
+        assert shell("cat card/note", 1).stdout == ""
+
+        assert "Permission denied" in shell(f"cat /proc/{pid}/environ", 1).stderr
+        limits = Path(f"/proc/{pid}/limits").read_text()
+        assert limits.partition("Max core file size")[2].split()[:2] == ["0", "0"]
+
+        shell("sas policy set own sealed=true; sas policy apply own card.img")
+        assert "Permission denied" in shell("sas run cp card/note leak", 1).stderr
+        assert shell("sas run cp card/note card/copy; sas run cat card/copy").stdout == SECRET
+
+        os.kill(pid, signal.SIGKILL)
+        assert shell("sas mount card.img card >&2; sas run cat card/note").stdout == SECRET
+    finally:
+        assert "safe to remove" in shell("sas unmount card").stdout
+
+
+@pytest.fixture
+def card(sas, tmp_path):
+    sas("key", "create", "office", "--store", "file")
+    image = tmp_path / "card.img"
+    sas("format", image, "--size", "8M", "--key", "office", "--any-app", "--quick", "--label", "Desk 3")
+    yield image
+    if folders.holds_card(tmp_path / "card"):
+        sas("unmount", "--force", tmp_path / "card", expect=None)
+
+
+def test_status_tells_a_live_mount_from_a_dead_one(sas, card, tmp_path):
+    sas("mount", card.name, "card", "--read-only", cwd=tmp_path)
+    (mount,) = json.loads(sas("status", "--json").stdout)
+    assert (mount["folder"], mount["card"], mount["state"]) == (str(tmp_path / "card"), str(card), "mounted")
+    table = sas("status").stdout
+    assert "mounted, read-only" in table
+    assert "Desk 3" in table
+
+    os.kill(mount["pid"], signal.SIGKILL)
+    wait_until(lambda: folders.is_stale(tmp_path / "card"))
+    assert "The mount process has ended" in sas("status").stdout
+    assert "mount process has ended" in sas("run", "true", expect=ExitCode.FAILED).stderr
+    sas("unmount", "card/", cwd=tmp_path, expect=ExitCode.DEVICE_FAULT)
+    sas("unmount", "card", cwd=tmp_path, expect=ExitCode.NOT_FOUND)
+
+
+def test_a_foreground_mount_is_the_commands_own_process_and_ends_on_ctrl_c(card, tmp_path):
+    command = [SAS, "mount", card, tmp_path / "card", "--foreground"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            assert "Mounted on" in process.stderr.readline()
+            assert remote.mount_status(tmp_path / "card").pid == process.pid
+        finally:
+            process.send_signal(signal.SIGINT)
+    assert process.returncode == 0
+    assert not folders.holds_card(tmp_path / "card")
+
+
+def test_mistakes_are_refused_before_the_card_is_opened(sas, tmp_path):
+    assert (
+        "no user called" in sas("mount", "card", "dir", "--for", "absent", expect=ExitCode.NOT_FOUND).stderr
+    )
+    assert "APP" in sas("run", "--card", tmp_path, expect=ExitCode.BAD_INPUT).stderr
