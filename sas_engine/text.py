@@ -26,13 +26,14 @@ _SAMPLE = 1 << 16
 _USUAL_CODE_PAGES = ["cp932", "cp1252", "cp1250", "cp1251", "gbk", "big5", "cp949", "cp850"]
 
 # Western text read as Shift-JIS gives lone kanji among Latin letters, never two in a row.
-_JAPANESE_WORD = "[\u3000-\u30ff\u4e00-\u9fff\uff01-\uff5e]{2}|[\uff66-\uff9f]{4}"
+_JAPANESE_WORD = "[\u3000-\u30ff\u4e00-\u9fff\uff01-\uff5e]{2}"
+_HALF_WIDTH_WORD = "[\uff66-\uff9f]{4}"
 _LONE_KANJI = "(?<![a-z])[\u3041-\u30ff\u4e00-\u9fff](?![a-z])"
 _APOSTROPHE = "[A-Za-z]’[A-Za-zÀ-ÿ]"
 _KANA = "[\u3041-\u30ff\uff66-\uff9f]"
 # Other scripts read as Windows-1252 give long runs of accented letters, or signs inside words.
 _NOT_WESTERN = (
-    "[À-ÿ]{4}|[ƒ†‡ˆ‰‹›˜¤¦¨¬¯¸][^\\s\\d,;]|[A-Za-z][‚„¢£¥§±¶¼½¾][A-Za-z]|(?<![A-Za-z])[ŒœŠšŽžŸ—–•][^\\sa-z\\d]"
+    "[¡-ÿ]{4}|[ƒ†‡ˆ‰‹›˜¤¦¨¬¯¸][^\\s\\d,;]|[A-Za-z][‚„¢£¥§±¶¼½¾][A-Za-z]|(?<![A-Za-z])[ŒœŠšŽžŸ—–•][^\\sa-z\\d]"
 )
 
 
@@ -97,6 +98,9 @@ def _detect(content: bytes, name: str) -> str:
         western = None
     if japanese and _is_mostly_common(japanese):
         if re.search(_JAPANESE_WORD, japanese):
+            return japanese
+        # Chinese and Korean text reads as half-width kana too.
+        if re.search(_HALF_WIDTH_WORD, japanese) and not _attempt(content, "gb2312"):
             return japanese
         if re.search(_LONE_KANJI, japanese) and not re.search(_APOSTROPHE, western or ""):
             if not western:

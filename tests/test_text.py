@@ -10,7 +10,8 @@ MIXED = "label,holder\nA-1,営業部 Müller\n"
 JAPANESE = [
     "営業部",
     "経理 第2課",
-    "ｴｲｷﾞｮｳﾌﾞ",
+    "ｴｲｷﾞｮｳﾌﾞ ｶﾝﾘｶﾞ",
+    "ｹｲﾘﾌﾞ",
     "カード①",
     "表示,ソフト",
     "髙橋商店 大阪支社",
@@ -53,7 +54,16 @@ def test_shift_jis_and_windows_1252_are_told_apart(words, codec):
     assert decode(text.encode(codec), "f") == text
 
 
-@pytest.mark.parametrize(("words", "codec"), [("Отдел продаж", "cp1251"), ("南", "cp932"), ("Büro", "cp850")])
+@pytest.mark.parametrize(
+    ("words", "codec"),
+    [
+        ("Отдел продаж", "cp1251"),
+        ("南", "cp932"),
+        ("部将糠廖", "gbk"),
+        ("영업부", "cp949"),
+        ("Büro", "cp850"),
+    ],
+)
 def test_an_unclear_encoding_is_asked_for_not_guessed(words, codec):
     content = f"A-1,{words}\n".encode(codec)
     with pytest.raises(BadInput, match="--encoding"):
