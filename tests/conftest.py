@@ -12,7 +12,13 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-pytest_plugins = ["tests.support.mounts", "tests.support.users", "tests.support.keys"]
+pytest_plugins = [
+    "tests.support.cards",
+    "tests.support.mounts",
+    "tests.support.users",
+    "tests.support.keys",
+    "tests.support.kiosk_fixtures",
+]
 
 SAS = str(Path(sys.executable).with_name("sas"))
 

@@ -268,6 +268,7 @@ class Kiosk:
         inserted, seat.just_inserted = seat.just_inserted, False
         users = enrolled.uids()
         if was_open:
+            seat.become(CardState.READY, Cause.INTERRUPTED)
             users &= {each.user for each in was_open}
         elif not enrolled.settings.open_on_insert:
             return
@@ -284,7 +285,7 @@ class Kiosk:
             detail = "A copy of this card is open already. Take one of them out."
             seat.take((KioskCard(CardState.FAILED, cause=Cause.BUSY, detail=detail), ""))
             return
-        seat.become(CardState.OPENING)
+        seat.become(CardState.OPENING, card.cause)
         folder = folders.folder_for(user_name(uid), card.label, card.id)
         outcome = self._worker.mount(seat.path, card.id, folder, uid)
         record = folders.mounts().get(folder.resolve()) if outcome[0].state is CardState.OPEN else None

@@ -74,6 +74,8 @@ class Seat:
         self._seen_at = time.monotonic()
         self._used_at = self._seen_at - status.idle_seconds
         self._describe(status, idle_limit)
+        for notice in status.notices:
+            _log.warning("%s: %s", self.path, notice)
 
     def keep_open(self, idle_limit: int) -> None:
         self._used_at = time.monotonic()
@@ -116,6 +118,7 @@ class Seat:
                 CardState.OPEN,
                 status.id,
                 status.label,
+                self.card.cause if self.card.cause is Cause.INTERRUPTED else None,
                 folder=status.folder,
                 read_only=status.read_only,
                 policy=status.policy,

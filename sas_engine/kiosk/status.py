@@ -36,7 +36,7 @@ class Cause(StrEnum):
     WITHDRAWN = "withdrawn"
     """The enrolment no longer covers the card or its user."""
     INTERRUPTED = "interrupted"
-    """The mount ended without closing the card, which stayed in."""
+    """Its last mount ended without closing it, so the last changes may be lost."""
     NO_KEY = "no-key"
     OLDER_COPY = "older-copy"
     DAMAGED = "damaged"

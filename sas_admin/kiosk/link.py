@@ -1,0 +1,170 @@
+"""The window's link to the kiosk service: what it last said, and what the user has asked of it."""
+
+import itertools
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from PySide6.QtCore import QObject, QTimer, Signal
+
+from sas_admin.kiosk.scene import Action, Scene, in_use_scene, outage_scene, scene_of
+from sas_admin.ui import jobs
+from sas_engine.access.policy import App
+from sas_engine.api import kiosk, mounts
+from sas_engine.api.kiosk import CardState, KioskCard
+from sas_engine.errors import Busy, DeviceFault, SasError
+
+MOST_APPS = 48
+
+_POLL_MS = 300
+
+
+class Link(QObject):
+    changed = Signal()
+    failed = Signal(SasError)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.cards: list[KioskCard] = []
+        """The user's own. Others, such as a stray USB stick, count only while there are none."""
+        self.apps: tuple[App, ...] | None = None
+        """Those of the chosen card, once they are known."""
+        self._chosen = ""
+        self._outage: SasError | None = None
+        self._working: CardState | None = None
+        self._refused: str | None = None
+        """The id of the card whose eject was refused."""
+        self._apps_of: object = None
+        self._turn = 0
+        """Counts finished requests, so that an answer from before one is never shown after it."""
+        self._timer = QTimer(self, singleShot=True, interval=_POLL_MS)
+        self._timer.timeout.connect(self.start)
+
+    def start(self) -> None:
+        turn = self._turn
+
+        def heard(answer: list[KioskCard] | SasError) -> None:
+            if turn == self._turn:
+                self.hear(answer)
+            self._timer.start()
+
+        jobs.start(self, lambda _: kiosk.kiosk_cards(), heard, heard)
+
+    @property
+    def card(self) -> KioskCard | None:
+        return next((card for card in self.cards if card.id == self._chosen), next(iter(self.cards), None))
+
+    @property
+    def scene(self) -> Scene:
+        card = self.card
+        if self._outage:
+            return outage_scene(self._outage)
+        if card and self._working:
+            return scene_of(replace(card, state=self._working))
+        if card and card.id == self._refused:
+            titles = {name: app.title for app in self.apps or () for name in (app.name, Path(app.path).name)}
+            return in_use_scene(card, sorted({titles.get(name, name) for name in card.in_use_by}))
+        return scene_of(card, lacks_apps=bool(card and card.policy and self.apps == ()))
+
+    def hear(self, answer: list[KioskCard] | SasError) -> None:
+        self._outage, cards = (answer, []) if isinstance(answer, SasError) else (None, answer)
+        # A card and its copy share an id, and the one that is open stands for both.
+        own = {card.id: card for card in sorted(cards, key=lambda card: bool(card.folder)) if card.id}
+        others = sorted(cards, key=lambda card: card.state is CardState.FOREIGN)
+        before = {card.id: card for card in self.cards}
+        for card in own.values():
+            earlier = before.get(card.id)
+            pulled = card.state is CardState.PULLED and earlier != card
+            if not self._working and (pulled or not earlier):
+                self._chosen = card.id
+        self.cards = sorted(own.values(), key=lambda card: (card.label, card.id)) or others[:1]
+        was, now = before.get(self._refused or ""), own.get(self._refused or "")
+        if not (was and now and now.folder) or (was.in_use_by and not now.in_use_by):
+            self._refused = None
+        self._follow_apps()
+        self.changed.emit()
+
+    def choose(self, card_id: str) -> None:
+        self._chosen, self._refused = card_id, None
+        self._follow_apps()
+        self.changed.emit()
+
+    def act(self, action: Action) -> None:
+        if self._working or not (card := self.card):
+            return
+        match action:
+            case Action.OPEN:
+                self._request(action, CardState.OPENING, lambda: kiosk.open_cards(card.id))
+            case Action.KEEP_OPEN:
+                self._request(action, None, lambda: kiosk.open_cards(card.id))
+            case Action.DISMISS:
+                self._request(action, None, lambda: kiosk.close_cards(card.id))
+            case Action.EJECT | Action.FORCE:
+                force = action is Action.FORCE
+                self._request(action, CardState.CLOSING, lambda: kiosk.close_cards(card.id, force=force))
+            case Action.STAY:
+                self.choose(card.id)
+
+    def launch(self, app: App) -> None:
+        if (card := self.card) and (folder := card.folder):
+            command = [app.path, *app.shortcut.arguments]
+            jobs.start(self, lambda _: mounts.start_app(command, folder), lambda _: None, self.failed.emit)
+            self.act(Action.KEEP_OPEN)
+
+    def _request(self, action: Action, meanwhile: CardState | None, call: Callable[[], object]) -> None:
+        asked = self.card.id if self.card else ""
+
+        def work(_: jobs.Job) -> tuple[SasError | None, list[KioskCard]]:
+            try:
+                call()
+            except SasError as error:
+                return error, kiosk.kiosk_cards()
+            return None, kiosk.kiosk_cards()
+
+        def finish(error: SasError | None, answer: list[KioskCard] | SasError) -> None:
+            self._turn += 1
+            if meanwhile:
+                self._working, self._refused = None, None
+            self.hear(answer)
+            state = self.card and self.card.state
+            if isinstance(error, Busy) and action is Action.EJECT and state is CardState.OPEN:
+                self._refused = asked
+                self.changed.emit()
+            elif isinstance(error, DeviceFault) and action is Action.DISMISS:
+                pass  # The user has just read that.
+            elif error and state not in (CardState.FAILED, CardState.LOST, CardState.FOREIGN):
+                self.failed.emit(error)
+
+        self._working = meanwhile
+        self.changed.emit()
+        jobs.start(self, work, lambda done: finish(*done), lambda error: finish(None, error), queues=[self])
+
+    def _follow_apps(self) -> None:
+        card = self.card
+        folder = card.folder if card else None
+        wanted = card and folder and (folder, card.policy, card.revision)
+        if wanted == self._apps_of:
+            return
+        self._apps_of, self.apps = wanted, None
+
+        def loaded(apps: tuple[App, ...]) -> None:
+            if wanted == self._apps_of:
+                self.apps = apps
+                self.changed.emit()
+
+        def try_later(_: SasError) -> None:
+            self._apps_of = None
+
+        if folder:
+            jobs.start(self, lambda _: startable_apps(folder), loaded, try_later)
+
+
+def startable_apps(folder: Path) -> tuple[App, ...]:
+    """The approved apps that this device has, those with an icon first. A policy may list thousands."""
+    policy = mounts.mounted_policy(folder)
+    apps = sorted(
+        policy.apps if policy else (), key=lambda app: (not app.shortcut.icon, app.title.casefold())
+    )
+    here = (app for app in apps if app.path.startswith("/") and os.access(app.path, os.X_OK))
+    return tuple(itertools.islice(here, MOST_APPS))

@@ -1,0 +1,158 @@
+"""What the user is told in each state, and what the one big button then does."""
+
+import math
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+
+from sas_admin.ui import words
+from sas_admin.ui.language import tr
+from sas_admin.ui.theme import Tone
+from sas_engine.api.kiosk import CardState, Cause, KioskCard
+from sas_engine.errors import Denied, SasError
+
+WARNING_SECONDS = 60
+
+
+class Action(Enum):
+    OPEN = auto()
+    KEEP_OPEN = auto()
+    EJECT = auto()
+    FORCE = auto()
+    STAY = auto()
+    DISMISS = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Choice:
+    text: str
+    action: Action | None = None
+    """None: the button is shown, and can't be pressed."""
+
+
+@dataclass(frozen=True, slots=True)
+class Scene:
+    glyph: str
+    tone: Tone
+    title: str
+    advice: str = ""
+    button: Choice | None = None
+    asides: tuple[Choice, ...] = ()
+    """Further choices, for the rare state that has any."""
+    detail: str = ""
+    """The engine's own words, for an administrator."""
+    shows_apps: bool = False
+    urgent: bool = False
+    """A window that is in the tray comes forward."""
+
+
+def scene_of(card: KioskCard | None, *, lacks_apps: bool = False) -> Scene:
+    if card is None:
+        return Scene("card", Tone.MUTED, tr("Insert a card"), tr("Put your company card in the reader."))
+    match card.state:
+        case CardState.CHECKING:
+            return Scene("search", Tone.MUTED, tr("Checking the card…"))
+        case CardState.READY:
+            advice = _interrupted() if card.cause else tr("It stays locked until you open it.")
+            opening = Choice(tr("Open card"), Action.OPEN)
+            return Scene("lock", Tone.ACCENT, name_of(card), advice, opening, urgent=True)
+        case CardState.OPENING:
+            return Scene("unlock", Tone.ACCENT, name_of(card), _leave_it_in(), Choice(tr("Opening…")))
+        case CardState.OPEN:
+            return _open(card, lacks_apps)
+        case CardState.CLOSING:
+            title = tr("Saving to the card…")
+            return Scene("clock", Tone.ACCENT, title, _leave_it_in(), Choice(tr("Ejecting…")))
+        case CardState.SAFE:
+            again = Choice(tr("Open it again"), Action.OPEN)
+            return Scene("success", Tone.GOOD, tr("Safe to remove"), _why_locked(card.cause), again)
+        case CardState.PULLED:
+            advice = tr("Put the card back in, then check your last changes. Next time, eject it first.")
+            dismiss = Choice(tr("OK"), Action.DISMISS)
+            return Scene("warning", Tone.DANGER, tr("Removed too early"), advice, dismiss, urgent=True)
+        case CardState.FOREIGN:
+            advice = tr("Nothing on it was changed. Take it out, and insert your own card.")
+            return Scene("refused", Tone.WARNING, tr("Not a company card"), advice)
+        case CardState.LOST:
+            title = tr("This card was reported lost")
+            return Scene("refused", Tone.DANGER, title, _hand_it_in(), urgent=True)
+        case CardState.TAKEN:
+            return Scene("lock", Tone.WARNING, tr("Another user has this card open"), _leave_it_in())
+        case CardState.FAILED:
+            title, again = tr("The card can't be opened"), Choice(tr("Try again"), Action.OPEN)
+            return Scene("error", Tone.DANGER, title, _remedy(card.cause), again, detail=card.detail)
+
+
+def in_use_scene(card: KioskCard, apps: list[str]) -> Scene:
+    """After an eject was refused. `apps` are the titles of those that still use the card."""
+    if apps:
+        advice = tr("Save your work and close {apps}, then eject again.", apps=tr(", ").join(apps))
+    else:
+        advice = tr("Close whatever is working on the card, then eject again.")
+    eject = Choice(tr("Eject"), Action.EJECT)
+    asides = Choice(tr("Go back"), Action.STAY), Choice(tr("Eject and lose unsaved work"), Action.FORCE)
+    return Scene("warning", Tone.WARNING, tr("The card is still in use"), advice, eject, asides, urgent=True)
+
+
+def outage_scene(error: SasError) -> Scene:
+    if isinstance(error, Denied):
+        title, advice = tr("Not set up for you"), tr("Ask an administrator to enroll you on this device.")
+    else:
+        title, advice = tr("Waiting for the card service"), tr("If this lasts, tell an administrator.")
+    return Scene("warning", Tone.WARNING, title, advice, detail=str(error))
+
+
+def name_of(card: KioskCard) -> str:
+    return card.label or tr("Company card")
+
+
+def _open(card: KioskCard, lacks_apps: bool) -> Scene:
+    room = tr("Read-only") if card.read_only else tr("{size} free", size=words.size(card.free))
+    advice = _interrupted() if card.cause else words.joined(name_of(card), room)
+    if lacks_apps:
+        advice = tr("None of this card's apps is on this device. Tell an administrator.")
+    eject = Choice(tr("Eject"), Action.EJECT)
+    scene = Scene("unlock", Tone.GOOD, tr("Card in use"), advice, eject, shows_apps=True)
+    if card.locks_in is None or card.locks_in > WARNING_SECONDS:
+        return scene
+    return replace(
+        scene,
+        glyph="clock",
+        tone=Tone.WARNING,
+        title=tr("About to lock"),
+        advice=tr("It locks in {seconds} s. Save your work.", seconds=math.ceil(card.locks_in)),
+        asides=(Choice(tr("Keep it open"), Action.KEEP_OPEN),),
+        urgent=True,
+    )
+
+
+def _why_locked(cause: Cause | None) -> str:
+    return {
+        Cause.IDLE: tr("The card locked itself because it wasn't being used."),
+        Cause.SUSPEND: tr("The card was locked when the device went to sleep."),
+        Cause.LOGOUT: tr("The card was locked at logout."),
+        Cause.WITHDRAWN: tr("An administrator's change locked the card."),
+        None: tr("Everything is saved, and the card is locked."),
+    }[cause]
+
+
+def _remedy(cause: Cause | None) -> str:
+    remedies: dict[Cause | None, str] = {
+        Cause.NO_KEY: tr("This device can't reach its key. If it has a token, plug that in."),
+        Cause.UNREADABLE: tr("Take the card out, and put it in again."),
+        Cause.BUSY: tr("Something else is using it. Wait a moment."),
+        Cause.OLDER_COPY: _hand_it_in(),
+        Cause.DAMAGED: _hand_it_in(),
+    }
+    return remedies.get(cause, tr("If this lasts, tell an administrator."))
+
+
+def _interrupted() -> str:
+    return tr("It wasn't ejected last time. Check your last changes.")
+
+
+def _leave_it_in() -> str:
+    return tr("Leave the card in.")
+
+
+def _hand_it_in() -> str:
+    return tr("Hand it to an administrator.")

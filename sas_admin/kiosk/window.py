@@ -1,0 +1,230 @@
+"""The window: one state and one big button. All of it is laid out for 640×480 and grows with the screen."""
+
+import functools
+from collections.abc import Callable, Sequence
+
+from PySide6.QtCore import Qt, QTimer, QUrl
+from PySide6.QtGui import QAccessible, QAccessibleEvent, QDesktopServices, QResizeEvent
+from PySide6.QtWidgets import QApplication, QBoxLayout, QLayout, QSizePolicy, QWidget
+
+from sas_admin.kiosk.link import Link
+from sas_admin.kiosk.scene import Action, Choice, Scene, name_of
+from sas_admin.kiosk.tiles import Entry, Tiles
+from sas_admin.ui import words
+from sas_admin.ui.feedback import Banner
+from sas_admin.ui.language import tr
+from sas_admin.ui.theme import Tone
+from sas_admin.ui.widgets import Button, Glyph, Kind, Label, Line, clear, column, frame, row
+from sas_engine.errors import SasError
+
+WIDTH, HEIGHT = 640, 480
+
+_BANNER_MS = 8000
+_LONGEST_DETAIL = 240
+_LONGEST_ADVICE = 160
+
+
+class TouchButton(Button):
+    def __init__(
+        self, text: str, on_click: Callable[[], object], *, height: int, kind: Kind = "plain"
+    ) -> None:
+        super().__init__(text, on_click, kind=kind)
+        self._height = height
+
+    def fit(self, scale: float) -> None:
+        height = round(self._height * scale)
+        self.setStyleSheet(
+            f"min-height: {height}px; max-height: {height}px; padding: 0 {height // 3}px;"
+            f"border-radius: {height // 6}px; font-size: {round(height * 0.34)}px; font-weight: 600;"
+        )
+
+
+class KioskWindow(QWidget):
+    def __init__(self, link: Link) -> None:
+        super().__init__()
+        self._link = link
+        self._scene: Scene | None = None
+        self._shown: dict[str, object] = {}
+        self._scale = 1.0
+
+        self.title, self.advice = Line("", "title"), Label("", "muted", wrap=True)
+        self.detail = Label("", "caption", wrap=True)
+        self.tiles, self.banner = Tiles(), Banner(closable=False)
+        self.button = TouchButton("", self._press_big_button, height=84)
+        self.button.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        self._glyph = Glyph("card", 1, tile=True)
+        self._cards, self._asides = frame(row()), frame(row())
+        self._words = column(self.title, self.advice, self.detail)
+        self._heading = row(self._glyph, self._words, self._asides)
+        self._page = column(
+            self._cards, None, self._heading, None, self.tiles, self.banner, self.button, grow=self.tiles
+        )
+        self._page.setSizeConstraint(QLayout.SizeConstraint.SetNoConstraint)
+        self.setLayout(self._page)
+        self.setMinimumSize(WIDTH * 3 // 4, HEIGHT * 3 // 4)
+        self.resize(WIDTH, HEIGHT)
+
+        # The button that opens a card then ejects it, so the second half of a double tap must miss.
+        self._deaf = QTimer(self, singleShot=True, interval=QApplication.doubleClickInterval() * 2)
+        self._deaf.timeout.connect(self._show_button)
+        self._banner_time = QTimer(self, singleShot=True, interval=_BANNER_MS)
+        self._banner_time.timeout.connect(self.banner.hide)
+        link.changed.connect(self._refresh)
+        link.failed.connect(self._fail)
+        self._refresh()
+
+    def come_forward(self) -> None:
+        self.setWindowState(self.windowState() & ~Qt.WindowState.WindowMinimized)
+        self.show()
+        self.raise_()
+        self.activateWindow()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._scale = min(self.width() / WIDTH, self.height() / HEIGHT)
+        self._fit()
+
+    def _refresh(self) -> None:
+        before, scene = self._scene, self._link.scene
+        self._scene = scene
+        if self._is_new("cards", ([(card.id, card.label) for card in self._link.cards], self._chosen())):
+            self._show_cards()
+        if self._is_new("apps", (self._link.apps, self._takes_any_app())):
+            self.tiles.fill(self._entries())
+        if self._is_new("asides", scene.asides):
+            self._show_asides(scene.asides)
+        if scene == before:
+            return
+        self._glyph.change(scene.glyph, scene.tone)
+        self.title.setText(scene.title)
+        self.setWindowTitle(f"{self.title.text()} – SAS")
+        self.advice.setText(_cut(scene.advice, _LONGEST_ADVICE))
+        self.detail.setText(_cut(scene.detail, _LONGEST_DETAIL))
+        self._show_button()
+        self._fit()
+        if before and (scene.title, scene.glyph) != (before.title, before.glyph):
+            self.banner.hide()
+            self.setAccessibleDescription(f"{scene.title}. {scene.advice}")
+            QAccessible.updateAccessibility(QAccessibleEvent(self, QAccessible.Event.Alert))
+            if scene.urgent:
+                self.come_forward()
+
+    def _is_new(self, part: str, value: object) -> bool:
+        """Rebuilding a part that hasn't changed would take a button from under a finger."""
+        new = part not in self._shown or self._shown[part] != value
+        self._shown[part] = value
+        return new
+
+    def _chosen(self) -> str:
+        return self._link.card.id if self._link.card else ""
+
+    def _takes_any_app(self) -> bool:
+        card = self._link.card
+        return bool(card and card.folder and card.policy is None)
+
+    def _entries(self) -> list[Entry]:
+        if self._takes_any_app():
+            return [Entry(tr("Files"), "", self._browse, "folder")]
+        launch = self._link.launch
+        return [Entry(a.title, a.shortcut.icon, functools.partial(launch, a)) for a in self._link.apps or ()]
+
+    def _show_cards(self) -> None:
+        cards, buttons = self._link.cards, []
+        for card in cards if len(cards) > 1 else ():
+            twin = sum(other.label == card.label for other in cards) > 1
+            text = _cut(name_of(card), 36 // len(cards)) + f" ({card.id[:4]})" * twin
+            kind: Kind = "primary" if card.id == self._chosen() else "plain"
+            buttons.append(
+                TouchButton(text, functools.partial(self._link.choose, card.id), height=44, kind=kind)
+            )
+            buttons[-1].setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self._replace(self._cards, buttons)
+
+    def _show_asides(self, choices: Sequence[Choice]) -> None:
+        buttons = []
+        for choice in choices:
+            kind: Kind = "danger" if choice.action is Action.FORCE else "plain"
+            buttons.append(
+                TouchButton(choice.text, functools.partial(self._press, choice), height=48, kind=kind)
+            )
+        self._replace(self._asides, buttons)
+
+    def _replace(self, holder: QWidget, buttons: Sequence[TouchButton]) -> None:
+        layout = holder.layout()
+        assert layout
+        clear(layout)
+        for button in buttons:
+            button.fit(self._scale)
+            layout.addWidget(button)
+        holder.setVisible(bool(buttons))
+
+    def _show_button(self) -> None:
+        choice = self._scene.button if self._scene else None
+        self.button.setVisible(choice is not None)
+        if choice:
+            self.button.change(choice.text, kind="primary")
+            self.button.setEnabled(choice.action is not None and not self._deaf.isActive())
+            self.button.setFocus()
+
+    def _fit(self) -> None:
+        """With apps to show, the heading shrinks to one row above them."""
+        compact = bool(self._scene and self._scene.shows_apps)
+        crowded = len(self._link.cards) > 1 or bool(
+            self._scene and (self._scene.asides or self._scene.detail)
+        )
+
+        def scaled(length: int) -> int:
+            return round(length * self._scale)
+
+        side = scaled(64 if compact else 80 if crowded else 128)
+        self._glyph.setFixedSize(side, side)
+        for label, size in (
+            (self.title, 26 if compact else 34),
+            (self.advice, 16 if compact else 19),
+            (self.detail, 13),
+        ):
+            font = label.font()
+            font.setPixelSize(scaled(size))
+            label.setFont(font)
+            label.setMinimumWidth(1)
+            label.setVisible(bool(label.text()))
+            label.setAlignment(Qt.AlignmentFlag.AlignLeft if compact else Qt.AlignmentFlag.AlignHCenter)
+        self.banner.setStyleSheet(f"QLabel {{ font-size: {scaled(14)}px; }}")
+        direction = QBoxLayout.Direction
+        self._heading.setDirection(direction.LeftToRight if compact else direction.TopToBottom)
+        self._heading.setStretchFactor(self._words, int(compact))
+        for part in self._glyph, self._asides:
+            self._heading.setAlignment(part, Qt.AlignmentFlag.AlignCenter)
+        for spring in 1, 3:
+            self._page.setStretch(spring, int(not compact))
+        self._words.setSpacing(scaled(2 if compact else 8))
+        self._heading.setSpacing(scaled(16))
+        self._page.setSpacing(scaled(12))
+        sides = max(scaled(24), (self.width() - scaled(760)) // 2)
+        self._page.setContentsMargins(sides, scaled(20), sides, scaled(24))
+        self.tiles.setVisible(compact)
+        self.tiles.fit(self._scale)
+        for button in self.findChildren(TouchButton):
+            button.fit(self._scale)
+
+    def _press_big_button(self) -> None:
+        if self._scene and self._scene.button:
+            self._deaf.start()
+            self._press(self._scene.button)
+            self._show_button()
+
+    def _press(self, choice: Choice) -> None:
+        if choice.action:
+            self._link.act(choice.action)
+
+    def _browse(self) -> None:
+        card = self._link.card
+        if card and card.folder and not QDesktopServices.openUrl(QUrl.fromLocalFile(str(card.folder))):
+            self.banner.say(Tone.ACCENT, tr("Your files are in this folder"), str(card.folder))
+
+    def _fail(self, error: SasError) -> None:
+        self.banner.say(Tone.DANGER, words.headline(error), _cut(str(error), _LONGEST_DETAIL))
+        self._banner_time.start()
+
+
+def _cut(text: str, length: int) -> str:
+    return text if len(text) <= length else f"{text[: length - 1]}…"
