@@ -6,7 +6,7 @@ from pathlib import Path
 from sas_engine.errors import BadInput, NotFound, from_os_error
 from sas_engine.fleet import audit
 from sas_engine.fleet.inventory import CardRecord, RosterResult, State, clean_text, open_inventory
-from sas_engine.fleet.roster import inventory_csv, read_roster
+from sas_engine.fleet.roster import inventory_csv, is_export, read_roster
 from sas_engine.home import replace_file
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "export_inventory",
     "find_card",
     "import_roster",
+    "is_export",
     "list_inventory",
     "lost_card_ids",
     "note_policy",
@@ -57,6 +58,8 @@ def export_inventory(path: Path) -> int:
     if not path.parent.is_dir():
         raise NotFound(f"There is no folder {path.parent}. Check the path.")
     try:
+        if path.is_block_device():
+            raise BadInput(f"{path} is a disk. Name a file.")
         if path.exists() and not path.is_file():
             path.write_bytes(inventory_csv(cards))
         else:

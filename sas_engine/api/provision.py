@@ -15,7 +15,7 @@ import shutil
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -30,7 +30,7 @@ from sas_engine.device.file import FileDevice, create_image
 from sas_engine.device.udisks import acquire_device
 from sas_engine.errors import BadInput, Busy, Cancelled, NoSpace, NotFound, ReadOnly, SasError, from_os_error
 from sas_engine.fleet import audit
-from sas_engine.fleet.inventory import KeySlot, State, clean_text, open_inventory
+from sas_engine.fleet.inventory import CardRecord, KeySlot, State, clean_text, open_inventory
 from sas_engine.fs.format import format_card
 from sas_engine.keys.base import NO_SECRETS, Key, Secrets, key_name
 from sas_engine.keys.catalog import KeyCatalog
@@ -131,6 +131,16 @@ def label_targets(
         )
         for target, plan in itertools.zip_longest(targets, planned)
     ]
+
+
+def recognise(target: Target, recipe: Recipe) -> CardRecord | None:
+    """For the confirmation: the inventory's card that the target is now, if a key of the recipe opens it."""
+    if target.disk and not target.disk.volumes:
+        with suppress(SasError), closing(acquire_device(target.path, writable=False)) as device:
+            card_id = _id_of_old_card(device, recipe)
+            with open_inventory() as inventory:
+                return inventory.get(card_id) if card_id else None
+    return None
 
 
 def format_target(target: Target, recipe: Recipe, on_progress: OnProgress = unwatched) -> FormatResult:

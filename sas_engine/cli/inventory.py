@@ -7,7 +7,7 @@ import typer
 
 from sas_engine.api import inventory
 from sas_engine.api.inventory import CardRecord, State
-from sas_engine.cli.output import JsonFlag, print_json, print_table, say
+from sas_engine.cli.output import JsonFlag, YesFlag, confirm, print_json, print_table, say
 
 commands = typer.Typer(help="Keep the inventory of cards and their holders.", no_args_is_help=True)
 
@@ -50,8 +50,10 @@ def list_cards(
 
 
 @commands.command()
-def export(file: File) -> None:
+def export(file: File, yes: YesFlag = False) -> None:
     """Write the inventory as CSV for a spreadsheet."""
+    if file.is_file() and not inventory.is_export(file):
+        confirm(f"{file} exists and isn't an earlier export. Replace it?", yes)
     count = inventory.export_inventory(file)
     if file != Path("/dev/stdout"):
         say(f"Wrote {count:,} card{'s' * (count != 1)} to {file}.")

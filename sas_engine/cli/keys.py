@@ -10,7 +10,14 @@ from sas_engine.api import keys
 from sas_engine.api.inventory import State
 from sas_engine.api.keys import Destination, InFile, InKeyring, KeyInfo, KeyPlace, OnToken, Secrets, Store
 from sas_engine.cli.output import JsonFlag, YesFlag, confirm, print_json, print_table, say
-from sas_engine.cli.unlocking import PassphraseFile, PinFile, new_passphrase, secret_file, secrets_from
+from sas_engine.cli.unlocking import (
+    PassphraseFile,
+    PinFile,
+    given_passphrase,
+    new_passphrase,
+    secret_file,
+    secrets_from,
+)
 from sas_engine.errors import BadInput
 
 commands = typer.Typer(help="Make and manage the named keys that open cards.", no_args_is_help=True)
@@ -112,8 +119,10 @@ def import_key(
     if path and not protect and path.resolve() == file.resolve():
         raise BadInput(f"That would take the passphrase off {file}. Add --protect to use it where it is.")
     secrets = secrets_from(passphrase_file, pin_file)
-    passphrase = (secrets.passphrase or new_passphrase(None)) if protect else None
-    destination = _destination(store, InFile(path, passphrase), OnToken(secrets, token, key_pair, module))
+    if protect and not passphrase_file:
+        secrets = dataclasses.replace(secrets, passphrase=given_passphrase(None, file))
+    in_file = InFile(path, secrets.passphrase if protect else None)
+    destination = _destination(store, in_file, OnToken(secrets, token, key_pair, module))
     _report("Imported", keys.import_key(file, destination, secrets, name=name), as_json)
 
 

@@ -108,11 +108,14 @@ def format_cards(
             key, policy, cipher=cipher, quick=quick, source=source, secrets=secrets
         )
         targets = provision.label_targets(targets, label=label, holder=holder)
-        _confirm_erasing(targets, yes)
+        if not yes:
+            _confirm_erasing(targets, recipe)
         done = _run(targets, recipe)
     finished = iter(done)
     results = [next(finished) if isinstance(each, Target) else each for each in chosen]
     _report(results, as_json)
+    for result in done:
+        _warn_about(result)
     if failure := next((result.error for result in results if result.error), None):
         raise SystemExit(failure.exit_code)
 
@@ -125,21 +128,27 @@ def _choose(path: Path, size: int | None, fixed_disk: bool) -> Target | FormatRe
     try:
         return provision.choose_target(path, size=size, allow_fixed=fixed_disk)
     except SasError as error:
-        return FormatResult(Target(path, 0, None), error=error)
+        refusal = FormatResult(Target(path, 0, None), error=error)
+    _warn_about(refusal)
+    return refusal
 
 
-def _confirm_erasing(targets: list[Target], yes: bool) -> None:
-    named = [
-        f"{disk.path} ({disk.model or 'disk'}, {spell_size(disk.size)}, {disk.holds})"
-        + (f" to become '{target.label}'" if target.label else "")
-        for target in targets
-        if (disk := target.disk)
-    ]
-    if len(named) > 1 and not yes:
+def _confirm_erasing(targets: list[Target], recipe: Recipe) -> None:
+    named = [_name(target, target.disk, recipe) for target in targets if target.disk]
+    if len(named) > 1:
         for line in named:
             warn(line)
-    if named:
-        confirm(f"Erase everything on {named[0] if len(named) == 1 else f'these {len(named)} cards'}?", yes)
+        confirm(f"Erase everything on these {len(named)} cards?", yes=False)
+    elif named:
+        confirm(f"Erase everything on {named[0]}?", yes=False)
+
+
+def _name(target: Target, disk: disks.Disk, recipe: Recipe) -> str:
+    holds = disk.holds
+    if old := provision.recognise(target, recipe):
+        holds = f"the {old.state} SAS card '{old.label or old.id}'" + f" of {old.holder}" * bool(old.holder)
+    purpose = f", to become '{target.label}'" if target.label else ""
+    return f"{disk.path} ({disk.model or 'disk'}, {spell_size(disk.size)}, {holds}){purpose}"
 
 
 def _run(targets: list[Target], recipe: Recipe) -> list[FormatResult]:
@@ -179,14 +188,14 @@ def _report(results: list[FormatResult], as_json: bool) -> None:
             ),
         )
         say("A recovery code opens its card without the key. It is shown only now: keep it somewhere safe.")
-    for result in results:
-        for line in (*result.notices, *([_naming_card(result)] if result.error else [])):
-            warn(line)
 
 
-def _naming_card(result: FormatResult) -> str:
-    path, message = str(result.target.path), str(result.error)
-    return message if path in message else f"{path}: {message}"
+def _warn_about(result: FormatResult) -> None:
+    for notice in result.notices:
+        warn(notice)
+    if result.error:
+        path, message = str(result.target.path), str(result.error)
+        warn(message if path in message else f"{path}: {message}")
 
 
 def _as_json(result: FormatResult) -> dict[str, object]:

@@ -76,17 +76,19 @@ def new_passphrase(file: Path | None, option: str = "--passphrase-file") -> str:
             raise BadInput("The two passphrases differ. Nothing was changed; try again.")
     if len(passphrase) < ADVISED_LENGTH:
         warn(f"A passphrase of under {ADVISED_LENGTH} characters can be guessed. Several words are safer.")
+    if passphrase != passphrase.strip():
+        warn("The passphrase starts or ends with a space, which will be needed each time.")
     return passphrase
 
 
 def read_secret(path: Path, what: str) -> str:
     """The file's one line, in any usual encoding and with any line ending. "-" is standard input."""
-    secret = _read(path).strip("\n")
-    if not secret:
+    lines = [line for line in _read(path).split("\n") if line.strip()]
+    if not lines:
         raise BadInput(f"{path} is empty. Put the {what} in it.")
-    if "\n" in secret:
+    if len(lines) > 1:
         raise BadInput(f"{path} has several lines. Put only the {what} in it.")
-    return secret
+    return lines[0]
 
 
 def _unlocking(

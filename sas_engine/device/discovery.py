@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 import stat
 import threading
 from collections.abc import Callable, Iterator
@@ -82,7 +83,8 @@ def watch_cards(stop: threading.Event, *, loops: bool = False) -> Iterator[list[
     announced = _udev_events()
     outline, listed = None, None
     while not stop.is_set():
-        if announced() | (outline != (outline := [disk for disk, _ in _cards(loops)])):
+        earlier, outline = outline, _cards(loops)
+        if announced() or outline != earlier:
             cards = list_cards(loops=loops)
             if cards != listed:
                 listed = cards
@@ -104,14 +106,17 @@ def describe_open(path: Path, fd: int) -> Disk:
     return _with_contents(_outline_of(path, os.fstat(fd))[0], fd)
 
 
-def _cards(loops: bool) -> Iterator[tuple[Disk, Path]]:
+def _cards(loops: bool) -> list[tuple[Disk, Path]]:
+    """Each with its sysfs entry."""
     wanted = {DiskKind.USB, DiskKind.SD, *([DiskKind.LOOP] if loops else [])}
+    found = []
     for link in sorted(usage.SYSFS.glob("block/*"), key=lambda link: (len(link.name), link.name)):
-        entry = link.resolve()
-        if _kind(entry) in wanted and _size(entry):
-            disk = _outline(Path(usage.node_of(entry)), entry)
-            if not any(use.runs_the_system for use in disk.uses):
-                yield disk, entry
+        # A card may be pulled at any moment.
+        with suppress(FileNotFoundError):
+            entry = link.resolve()
+            if _kind(entry) in wanted and _size(entry):
+                found.append((_outline(Path(usage.node_of(entry)), entry), entry))
+    return [(disk, entry) for disk, entry in found if not any(use.runs_the_system for use in disk.uses)]
 
 
 def _outline_of(path: Path, status: os.stat_result) -> tuple[Disk, Path | None]:
@@ -157,7 +162,7 @@ def _kind(entry: Path) -> DiskKind:
         return DiskKind.LOOP
     if attribute(entry, "device/type") == "SD":
         return DiskKind.SD
-    on_usb = any(part.startswith("usb") for part in entry.parts[entry.parts.index("devices") :])
+    on_usb = any(re.fullmatch(r"usb\d+", part) for part in entry.parts)
     if on_usb and entry.name.startswith("sd") and attribute(entry, "removable") == "1":
         return DiskKind.USB
     return DiskKind.FIXED

@@ -71,6 +71,13 @@ def inventory_csv(cards: Iterable[CardRecord]) -> bytes:
     return text.getvalue().encode("utf-8-sig")
 
 
+def is_export(path: Path) -> bool:
+    """Whether the file is empty or an earlier export, so that replacing it loses nothing."""
+    heading = inventory_csv([])
+    with path.open("rb") as file:
+        return file.read(len(heading)) in (b"", heading)
+
+
 def _find_header(lines: list[str], path: Path) -> _Header:
     """The first line that names both columns. It also settles the separator."""
     filled = ((number, line) for number, line in enumerate(lines, 1) if line.strip(_SEPARATORS + ' "'))
@@ -115,6 +122,9 @@ def _rows(lines: list[str], header: _Header, path: Path) -> Iterator[tuple[int, 
 
 def _entry(cells: list[str], header: _Header) -> RosterEntry | None:
     """None for a row that stands for no card."""
+    # An empty line, or a rule such as "-----".
+    if len(cells) <= 1 and not any(map(str.isalnum, "".join(cells))):
+        return None
     row = dict(zip(header.names, cells, strict=False))
     if any(map(str.strip, cells[len(header.names) :])):
         raise BadInput(

@@ -85,6 +85,12 @@ def test_erasing_needs_a_yes_to_a_question_that_names_the_contents(sas, file_key
     assert card_info(node, Unlocking(recovery_code=shown.splitlines()[1].split()[-1])).size == 8 << 20
 
 
+def test_the_question_names_an_issued_card_that_is_about_to_be_erased(sas, issued):
+    inventory.set_holder(issued.id, "Sales desk 1")
+    question = sas("format", issued.target.path, *ANY, expect=2).stderr
+    assert "the issued SAS card 'Sales 1' of Sales desk 1" in question
+
+
 def test_a_refused_card_fails_the_command_but_not_the_others(sas, file_key, loop_device):
     nodes = loop_device(8 << 20, read_only=True), loop_device(8 << 20)
     refused, made = json.loads(sas("format", *nodes, *ANY, "--quick", "--yes", "--json", expect=5).stdout)

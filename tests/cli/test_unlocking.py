@@ -6,7 +6,7 @@ from sas_engine.cli.unlocking import read_secret
 from sas_engine.errors import BadInput
 
 
-@pytest.mark.parametrize("ending", ["", "\n", "\r\n", "\r", "\n\n"])
+@pytest.mark.parametrize("ending", ["", "\n", "\r\n", "\r", "\n \n"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_secret_file_reads_the_same_from_any_editor(tmp_path, encoding, ending):
     (tmp_path / "secret").write_bytes(f"Grüße aus Köln{ending}".encode(encoding))

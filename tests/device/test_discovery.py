@@ -77,6 +77,7 @@ def test_only_cards_in_usb_and_sd_readers_are_listed(machine):
     machine.add(USB, "sdtestempty", removable=1, size=0)
     machine.add(MMC, "mmcblktest0", device__type="MMC")
     machine.add("virtual/block", "looptest")
+    (machine.root / "block" / "sdtestpulled").symlink_to("gone")
     reader = machine.add(USB, "sdtestb", removable=1, device__vendor="Generic ", device__model="SD/MMC  \n")
     machine.write(reader.parents[5], {"idVendor": "05e3", "serial": "000000001206"})
     machine.add(MMC, "mmcblktest1", device__type="SD", device__name="SC32G", device__serial="0x1b", ro=1)

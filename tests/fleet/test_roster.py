@@ -60,6 +60,7 @@ def test_a_roster_reads_the_same_however_a_spreadsheet_saved_it(read, entries, e
         'label,holder\nA,"Sales\r\ndesk"\n',
         "label,holder\nA,Sales\xa0desk,,\n",
         "label,holder\nA,Sales desk\nLabel,Holder\nA,Sales desk\n",
+        "label,holder\n------------\nA,Sales desk\n",
         "ラベル,所持者\nA,Sales desk\n",
     ],
 )
