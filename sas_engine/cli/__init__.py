@@ -1,11 +1,15 @@
 """The `sas` command: parsing and printing only."""
 
+import io
 import sys
 
 from sas_engine.errors import ExitCode, SasError, from_os_error
 
 
 def main() -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the locale can't spell must not cost the line it is on, which may hold a recovery code.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return _dispatch(sys.argv[1:])
     except KeyboardInterrupt:

@@ -33,6 +33,7 @@ class FileDevice:
     def __init__(self, fd: int, name: str) -> None:
         self.name = name
         self._fd = fd
+        self._image_fd = -1
         try:
             mode = os.fstat(fd).st_mode
             if not (stat.S_ISREG(mode) or stat.S_ISBLK(mode)):
@@ -40,9 +41,11 @@ class FileDevice:
             self.size = os.lseek(fd, 0, os.SEEK_END)
             opened_to_read = fcntl.fcntl(fd, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY
             self.read_only = opened_to_read or (stat.S_ISBLK(mode) and _lock_switch_is_on(fd))
-            self._lock()
+            self._lock(fd)
+            if stat.S_ISBLK(mode):
+                self._lock_image_behind_loop_device()
         except BaseException:
-            os.close(fd)
+            self.close()
             raise
         self._unstarted = 0
         self._streak_start = self._streak_end = self._hinted = 0
@@ -103,18 +106,28 @@ class FileDevice:
         self._first_block = first_block
 
     def close(self) -> None:
-        if self._fd >= 0:
-            fd, self._fd = self._fd, -1
+        for fd in {self._fd, self._image_fd} - {-1}:
             os.close(fd)
+        self._fd = self._image_fd = -1
 
-    def _lock(self) -> None:
+    def _lock_image_behind_loop_device(self) -> None:
+        """Otherwise one card could have two writers, under its two names."""
+        number = os.fstat(self._fd).st_rdev
+        try:
+            named = Path(
+                f"/sys/dev/block/{os.major(number)}:{os.minor(number)}/loop/backing_file"
+            ).read_bytes()
+            self._image_fd = os.open(named.removesuffix(b"\n"), os.O_RDONLY | os.O_NONBLOCK)
+        except OSError:
+            return
+        self._lock(self._image_fd)
+
+    def _lock(self, fd: int) -> None:
         # udev holds a shared lock for a moment whenever it examines a disk.
         deadline = time.monotonic() + _LOCK_PATIENCE
         while True:
             try:
-                return fcntl.flock(
-                    self._fd, (fcntl.LOCK_SH if self.read_only else fcntl.LOCK_EX) | fcntl.LOCK_NB
-                )
+                return fcntl.flock(fd, (fcntl.LOCK_SH if self.read_only else fcntl.LOCK_EX) | fcntl.LOCK_NB)
             except BlockingIOError:
                 if time.monotonic() > deadline:
                     raise _busy(self.name) from None

@@ -46,9 +46,8 @@ class Card:
             self.suite = self._header.suite.name
             self.size = self._header.layout.blocks * BLOCK_SIZE
             self.store = Store(device, self._header, read_only=self.read_only)
-            if not accept_older:
-                check_generation(device.name, self.id, self.generation)
-            note_generation(self.id, self.generation)
+            self._noted = -1 if accept_older else check_generation(device.name, self.id, self.generation)
+            self._note_generation()
             self.fs = Filesystem(self.store, write_through=write_through)
             self._facts = Facts(self.store)
             if device.read_only and not read_only:
@@ -130,7 +129,7 @@ class Card:
                 elif time.monotonic() - changed_at >= WRITE_BACK_SECONDS:
                     self._device.probe()
                     self.store.settle()
-                    note_generation(self.id, self.generation)
+                    self._note_generation()
             except SasError as error:
                 self.store.fail(error)
                 self.removed = self.removed or not self._answers()
@@ -141,10 +140,15 @@ class Card:
             try:
                 if not self.store.read_only:
                     self.store.close()
-                    note_generation(self.id, self.generation)
+                    self._note_generation()
             finally:
                 self.store.read_only = self.removed = True
                 self._device.close()
+
+    def _note_generation(self) -> None:
+        if self._noted != self.generation:
+            self._noted = self.generation
+            note_generation(self.id, self.generation)
 
     def _answers(self) -> bool:
         try:

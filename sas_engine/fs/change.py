@@ -29,11 +29,11 @@ def change(
     @wraps(method)
     def run(self: _Self, /, *arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
         store = self.store
-        edits = store.edits
+        store.mark()
         try:
             result = method(self, *arguments, **options)
         except BaseException as error:
-            if store.edits != edits:
+            if store.edited:
                 store.fail(error)
             raise
         if self.write_through:

@@ -4,7 +4,6 @@ import stat
 from collections.abc import Iterator
 from itertools import chain, takewhile
 
-from sas_engine.errors import Damaged, DeviceFault
 from sas_engine.fs.inode import Inode, Inodes
 from sas_engine.fs.schema import ORPHANS, TARGETS, XATTRS, owned_key, record_index, record_key
 from sas_engine.store.extent import RECORD_SIZE
@@ -40,22 +39,19 @@ class FileData:
         )
         return takewhile(lambda offset: offset < inode.size, offsets)
 
-    def write(self, inode: Inode, offset: int, data: bytes) -> int:
-        """Return how many bytes were written: fewer than all if a later record proves damaged."""
-        done = 0
-        while done < len(data):
-            index, start = divmod(offset + done, RECORD_SIZE)
-            part = data[done : done + RECORD_SIZE - start]
-            edits = self._records.edits
-            try:
-                inode.stored += self._records.write(record_key(inode.ino, index), start, part)
-            except (Damaged, DeviceFault):
-                if not done or self._records.edits != edits:
-                    raise
-                break
-            done += len(part)
-        inode.size = max(inode.size, offset + done)
-        return done
+    def write(self, inode: Inode, offset: int, data: bytes) -> None:
+        end = offset + len(data)
+        last, tail = divmod(end, RECORD_SIZE)
+        if tail and end < inode.size and last != offset // RECORD_SIZE:
+            # Damage in a record that is only patched must show before anything has changed.
+            self._records.read(record_key(inode.ino, last))
+        position = offset
+        while position < end:
+            index, start = divmod(position, RECORD_SIZE)
+            part = data[position - offset : position - offset + RECORD_SIZE - start]
+            inode.stored += self._records.write(record_key(inode.ino, index), start, part)
+            position += len(part)
+        inode.size = max(inode.size, end)
 
     def resize(self, inode: Inode, size: int) -> None:
         """Set the size and save the inode."""

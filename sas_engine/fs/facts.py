@@ -1,7 +1,5 @@
 """The card's label and policy. They lie in the tree, but in no folder, so a mount can't reach them."""
 
-import os
-
 from sas_engine.errors import BadInput, Damaged
 from sas_engine.fs import pieces
 from sas_engine.fs.change import change
@@ -17,7 +15,7 @@ _ANY_APP, _RESTRICTED = b"\0", b"\1"
 
 
 def check_label(label: str) -> None:
-    if len(os.fsencode(label)) > MAX_LABEL:
+    if len(label.encode(errors="surrogateescape")) > MAX_LABEL:
         raise BadInput(f"A label may have {MAX_LABEL:,} bytes at most. Choose a shorter one.")
 
 

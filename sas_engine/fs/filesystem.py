@@ -68,10 +68,15 @@ class Filesystem:
         return ino
 
     def entries(self, folder: int) -> Iterator[Entry]:
+        """In the order of their names. A name that no file may have is an error, after all the others."""
+        sound = True
         for key, value in self.store.scan(owned_key(ENTRIES, folder)):
-            if not is_valid_name(name := key[OWNER_END:]):
-                raise nonsense()
-            yield Entry(name, *decode_entry(value))
+            if is_valid_name(name := key[OWNER_END:]):
+                yield Entry(name, *decode_entry(value))
+            else:
+                sound = False
+        if not sound:
+            raise nonsense()
 
     def walk(self, top: int = ROOT) -> Iterator[tuple[bytes, Entry]]:
         """Everything below `top`, each folder before its contents, with its path from `top`."""
@@ -179,10 +184,10 @@ class Filesystem:
             return 0
         self.store.begin(room_to_write(offset, len(data)))
         inode = self._file(ino)
-        written = self.data.write(inode, offset, data)
+        self.data.write(inode, offset, data)
         inode.mtime = inode.ctime = time_ns()
         self.inodes.save(inode)
-        return written
+        return len(data)
 
     @change
     def truncate(self, ino: int, size: int) -> None:

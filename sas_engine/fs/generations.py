@@ -13,13 +13,15 @@ from sas_engine.errors import OlderCopy, Unavailable, from_os_error
 _VERSION = 1
 
 
-def check_generation(name: str, card_id: str, generation: int) -> None:
+def check_generation(name: str, card_id: str, generation: int) -> int:
+    """Refuse a generation older than the newest seen, and return the newest seen."""
     seen = _newest_seen(card_id)
     if generation < seen:
         raise OlderCopy(
             f"{name} is an older copy of a card that this machine has used (generation {generation}, "
             f"not {seen}). If it was restored on purpose, add --accept-older."
         )
+    return seen
 
 
 def note_generation(card_id: str, generation: int) -> None:

@@ -37,6 +37,8 @@ class Checkpoint:
     @classmethod
     def decode(cls, plaintext: bytes) -> "Checkpoint":
         generation, closed, log_salt, root, *numbers = _CHECKPOINT.unpack_from(plaintext)
+        if not 0 < generation < 1 << 62:
+            raise Damaged("The card's checkpoint makes no sense. Restore a backup.")
         return cls(generation, closed, log_salt, root, tuple(map(ZoneState, numbers[::2], numbers[1::2])))
 
 

@@ -102,7 +102,7 @@ class Header:
         number = next((number for number in range(SLOT_COUNT) if number not in taken), None)
         if number is None:
             raise BadInput(f"All {SLOT_COUNT} slots of this card are taken. Remove one first.")
-        if len(os.fsencode(credential.name)) > MAX_SLOT_NAME:
+        if len(credential.name.encode()) > MAX_SLOT_NAME:
             raise BadInput(f"A slot's name may have {MAX_SLOT_NAME} bytes at most. Choose a shorter one.")
         slot = Slot(number, credential.kind, credential.name, _now())
         keys = tuple(credential.slot_key(salt) for salt in self.salts)
@@ -190,7 +190,7 @@ def _encode(header: Header, end: int) -> bytes:
     for slot, keys in header.slot_keys.items():
         wrapped[slot.number] = wrap(keys[end], header.master_key)
         created = int(slot.created.timestamp())
-        rows[slot.number] = _SLOT.pack(_KIND_NUMBERS[slot.kind], created, os.fsencode(slot.name), *keys)
+        rows[slot.number] = _SLOT.pack(_KIND_NUMBERS[slot.kind], created, slot.name.encode(), *keys)
     facts = _FACTS.pack(
         FORMAT_VERSION,
         0,
@@ -224,7 +224,7 @@ def parse_table(table: bytes, master_key: bytes) -> Header:
             raise ValueError(blocks)
         rows = _SLOT.iter_unpack(table[_FACTS.size : _FACTS.size + SLOT_COUNT * _SLOT.size])
         slot_keys = {
-            Slot(number, _KINDS[kind], os.fsdecode(name), datetime.fromtimestamp(added, UTC)): tuple(keys)
+            Slot(number, _KINDS[kind], name.decode(), datetime.fromtimestamp(added, UTC)): tuple(keys)
             for number, (kind, added, name, *keys) in enumerate(rows)
             if kind
         }

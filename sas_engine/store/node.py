@@ -8,7 +8,7 @@ A pointer is two copies of: block u32, nonce 16 bytes, tag 16 bytes.
 
 import struct
 from collections.abc import Iterator
-from itertools import accumulate, pairwise
+from itertools import accumulate, groupby, pairwise
 
 from sas_engine.crypto.sealer import Sealer
 from sas_engine.crypto.suites import TAG_SIZE
@@ -86,6 +86,8 @@ class NodeCopies:
     def __init__(self, medium: Medium, sealer: Sealer) -> None:
         self._medium = medium
         self._sealer = sealer
+        self.outgoing: dict[int, bytes] = {}
+        """Sealed blocks that the card may not hold yet. After a failed checkpoint they are read from here."""
 
     def read(self, pointer: bytes) -> Node:
         """The node from the first copy that is sound."""
@@ -99,7 +101,8 @@ class NodeCopies:
     def read_each(self, pointer: bytes) -> Iterator[Node | Damaged | DeviceFault]:
         for block, nonce, tag in _COPY.iter_unpack(pointer):
             try:
-                plaintext = self._sealer.open(nonce, block * BLOCK_SIZE, self._medium.read(block) + tag)
+                ciphertext = self.outgoing.get(block) or self._medium.read(block)
+                plaintext = self._sealer.open(nonce, block * BLOCK_SIZE, ciphertext + tag)
                 if plaintext is None:
                     raise damaged_tree()
                 node = Node.decode(plaintext)
@@ -109,13 +112,22 @@ class NodeCopies:
                 node.pointer = pointer
                 yield node
 
-    def seal(self, node: Node, blocks: tuple[int, int], outgoing: dict[int, bytes]) -> bytes:
-        """Add the node's two copies to `outgoing`, by block, and return the pointer to them."""
+    def seal(self, node: Node, blocks: tuple[int, int]) -> bytes:
+        """Add the node's two copies to `outgoing`, and return the pointer to them."""
         plaintext = node.encode()
         pointer = b""
         for block in blocks:
             nonce = self._sealer.next_nonce()
             sealed = self._sealer.seal(nonce, block * BLOCK_SIZE, plaintext)
-            outgoing[block] = sealed[:-TAG_SIZE]
+            self.outgoing[block] = sealed[:-TAG_SIZE]
             pointer += _COPY.pack(block, nonce, sealed[-TAG_SIZE:])
         return pointer
+
+    def write_outgoing(self) -> None:
+        """Write and flush, adjacent blocks together."""
+        for _, adjacent in groupby(enumerate(sorted(self.outgoing)), key=lambda pair: pair[1] - pair[0]):
+            blocks = [block for _, block in adjacent]
+            self._medium.write(blocks[0], b"".join([self.outgoing[block] for block in blocks]))
+        if self._medium.unflushed:
+            self._medium.flush()
+        self.outgoing.clear()

@@ -70,7 +70,7 @@ class Records:
         self.drafts: dict[bytes, Draft] = {}
         self.promised = 0
         """Blocks that the drafts will need."""
-        self.edits = 0
+        self.edited = False
         self._read_recent = lru_cache(maxsize=8)(self.read_extent)
 
     def read(self, key: bytes) -> bytes:
@@ -157,7 +157,7 @@ class Records:
         """Write `content` to the card, unless it is small enough for the tree."""
         if len(content) <= INLINE_LIMIT:
             return INLINE + content
-        self.edits += 1
+        self.edited = True
         count = blocks_for(len(content))
         runs = self._space.allocate_data(count)
         nonce = self._sealer.next_nonce()
@@ -166,7 +166,7 @@ class Records:
         return Extent(len(content), nonce, sealed[-TAG_SIZE:], runs).encode()
 
     def _set(self, key: bytes, old: bytes | None, value: bytes | None) -> None:
-        self.edits += 1
+        self.edited = True
         for run in runs_of(old):
             self._space.release(*run)
         if value is None:
@@ -189,7 +189,7 @@ class Records:
 
     def _edit(self, key: bytes, draft: Draft, size: int, offset: int, data: bytes) -> None:
         """Make the draft `size` bytes long, with `data` at `offset`."""
-        self.edits += 1
+        self.edited = True
         content = draft.content
         before = len(content)
         if size < before:

@@ -64,6 +64,10 @@ class Space:
         return sum(zone.used for zone in self._zones)
 
     @property
+    def used_in_data_zone(self) -> int:
+        return self._zones[1].used
+
+    @property
     def states(self) -> tuple[ZoneState, ...]:
         return tuple(ZoneState(zone.cursor, zone.used) for zone in self._zones)
 
@@ -92,7 +96,7 @@ class Space:
     def release(self, start: int, count: int) -> None:
         zone, group, mask = self._locate(start, count)
         used = self.bitmap(group)
-        if used & mask != mask:
+        if used & mask != mask or zone.used < count:
             raise damaged_space()
         self._used[group] = used ^ mask
         self._pinned[group] = self._pinned.get(group, 0) | mask

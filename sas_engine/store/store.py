@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import groupby, islice
+from itertools import islice
 
 from sas_engine.crypto.sealer import SALT_SIZE, Sealer
 from sas_engine.device.base import Device
@@ -73,7 +73,7 @@ class Store:
         """Whether the card, as it stands, was closed in good order."""
         self._written: Checkpoint | None = None
         self._unlogged: Unlogged = {}
-        self._edits = 0
+        self._edited = False
         self.changed_at: float | None = None
         """When the first change since the last checkpoint began, by `time.monotonic`."""
 
@@ -93,14 +93,18 @@ class Store:
             self._replay(change)
 
     @property
-    def edits(self) -> int:
-        """Grows with every change in memory."""
-        return self._edits + self.records.edits
+    def edited(self) -> bool:
+        """Whether memory has changed since the last `mark`."""
+        return self._edited or self.records.edited
+
+    def mark(self) -> None:
+        self._edited = self.records.edited = False
 
     def usage(self) -> Usage:
         capacity = len(self.space.heap) - self._reserve - _EMPTY_TREE_ROOM
         nodes = 2 * self.tree.dirty - len(self.tree.released)
-        used = min(max(self.space.used + self.records.promised + nodes - _EMPTY_TREE_ROOM, 0), capacity)
+        stored = max(self.space.used + nodes - _EMPTY_TREE_ROOM, self.space.used_in_data_zone)
+        used = min(stored + self.records.promised, capacity)
         return Usage(capacity * BLOCK_SIZE, used * BLOCK_SIZE, (capacity - used) * BLOCK_SIZE)
 
     def begin(self, blocks: int = 0) -> None:
@@ -108,6 +112,7 @@ class Store:
         if self.read_only or self.medium.fault:
             self.check_writable()
         self.keep_within_bounds(blocks)
+        self.mark()
         if self._spare() < blocks:
             raise NoSpace("The card is full. Delete files from it, or use a larger one.")
         if self.changed_at is None:
@@ -131,10 +136,10 @@ class Store:
     def put(self, key: bytes, value: bytes) -> None:
         self.tree.put(key, value)
         self._unlogged[key] = value
-        self._edits += 1
+        self._edited = True
 
     def delete(self, key: bytes) -> None:
-        self._edits += 1
+        self._edited = True
         self.tree.delete(key)
         self._unlogged[key] = None
 
@@ -163,10 +168,9 @@ class Store:
         self.check_writable()
         with self._failing_for_good():
             self.records.write_out(self.records.drafts)
-            self._write_blocks(self.tree.seal(self._place_nodes()))
-            if self.medium.unflushed:
-                # Flush first: the checkpoint must never name unwritten blocks.
-                self.medium.flush()
+            self.tree.seal(self._place_nodes())
+            # This flushes: the checkpoint must never name unwritten blocks.
+            self.tree.copies.write_outgoing()
             assert self.tree.root.pointer
             salt = os.urandom(SALT_SIZE)
             written = Checkpoint(self.generation + 1, False, salt, self.tree.root.pointer, self.space.states)
@@ -242,11 +246,6 @@ class Store:
             if not unplaced and not self.tree.released:
                 return places
             places.update(zip(unplaced, self.space.allocate_pairs(len(unplaced)), strict=True))
-
-    def _write_blocks(self, outgoing: dict[int, bytes]) -> None:
-        for _, adjacent in groupby(enumerate(sorted(outgoing)), key=lambda pair: pair[1] - pair[0]):
-            blocks = [block for _, block in adjacent]
-            self.medium.write(blocks[0], b"".join([outgoing[block] for block in blocks]))
 
     def _replay(self, change: Change) -> None:
         if change.key.startswith(RECORDS):

@@ -89,17 +89,15 @@ class Tree:
             nodes += [child for child in node.children if child and child.pointer is None]
         return nodes[::-1]
 
-    def seal(self, places: dict[Node, tuple[int, int]]) -> dict[int, bytes]:
-        """Make every node clean. Return the blocks that must be written for that to be true."""
-        outgoing: dict[int, bytes] = {}
+    def seal(self, places: dict[Node, tuple[int, int]]) -> None:
+        """Make every node clean, at the two blocks given for it."""
         for node in self.dirty_nodes():
             for index, child in enumerate(node.children):
                 if child and child.pointer:
                     node.values[index] = child.pointer
-            node.pointer = self.copies.seal(node, places[node], outgoing)
+            node.pointer = self.copies.seal(node, places[node])
         self._cached += self.dirty
         self.dirty = 0
-        return outgoing
 
     def rewrite(self, key: bytes, level: int) -> None:
         """Have the next checkpoint write fresh copies of the node on `key`'s path at `level`."""

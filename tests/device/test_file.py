@@ -1,0 +1,68 @@
+import os
+import subprocess
+from contextlib import closing
+
+import pytest
+
+from sas_engine.device.file import create_image, open_device
+from sas_engine.errors import AlreadyExists, BadInput, Busy, DeviceFault, NotFound
+
+
+@pytest.fixture(params=["image", "loop device"])
+def path(request, tmp_path, loop_device):
+    if request.param == "loop device":
+        return loop_device(8 << 20)
+    create_image(tmp_path / "card.img", 8 << 20).close()
+    return tmp_path / "card.img"
+
+
+def test_a_card_has_one_writer_at_a_time(path):
+    with closing(open_device(path, writable=True)):
+        for writable in (True, False):
+            with pytest.raises(Busy, match="Unmount it first"):
+                open_device(path, writable=writable)
+    open_device(path, writable=True).close()
+
+
+def test_an_image_is_busy_while_its_loop_device_is_open_and_the_other_way_round(tmp_path, loop_device):
+    image = tmp_path / "card.img"
+    create_image(image, 8 << 20).close()
+    names = (image, loop_device(image=image))
+    for first, second in (names, names[::-1]):
+        with closing(open_device(first, writable=True)), pytest.raises(Busy):
+            open_device(second, writable=True)
+
+
+def test_a_write_protected_device_opens_read_only(loop_device):
+    with closing(open_device(loop_device(read_only=True), writable=True)) as device:
+        assert device.read_only
+
+
+def test_a_probe_notices_another_card_in_the_reader(path):
+    with closing(open_device(path, writable=True)) as device:
+        device.probe()
+        device.write(0, os.urandom(4096))
+        device.probe()
+        with path.open("r+b") as other:
+            other.write(os.urandom(4096))
+        with pytest.raises(DeviceFault, match="swapped"):
+            device.probe()
+
+
+def test_a_probe_notices_that_the_medium_is_gone(tmp_path, loop_device):
+    path = loop_device()
+    with closing(open_device(path, writable=True)) as device:
+        os.truncate(tmp_path / "loop-0.img", 0)
+        subprocess.run(["losetup", "--set-capacity", path], check=True)
+        with pytest.raises(DeviceFault, match="removed"):
+            device.probe()
+
+
+def test_what_is_no_card_is_refused_at_once(tmp_path):
+    os.mkfifo(tmp_path / "fifo")
+    for error, name in ((BadInput, "fifo"), (BadInput, "."), (NotFound, "missing")):
+        for writable in (True, False):
+            with pytest.raises(error):
+                open_device(tmp_path / name, writable=writable)
+    with pytest.raises(AlreadyExists):
+        create_image(tmp_path / "fifo", 8 << 20)

@@ -1,0 +1,78 @@
+"""What operations cost the device. These counts are what make SAS quick on a slow card."""
+
+from itertools import pairwise
+
+import pytest
+
+from tests.support.cards import Files, new_device, open_card
+from tests.support.devices import RecordingDevice
+
+KIB, MIB = 1 << 10, 1 << 20
+
+
+@pytest.fixture
+def device(files):
+    """Past the first checkpoint of a mount, which starts the log."""
+    files.card.store.checkpoint()
+    files.card.device.reset_counts()
+    return files.card.device
+
+
+def costs(device):
+    return device.writes, device.flushes, device.bytes_written
+
+
+def test_a_durable_save_is_two_writes_two_flushes_and_12_kib(files, device):
+    files.save("draft", bytes(4 * KIB))
+    files.card.sync()
+    files.rename("draft", "report")
+    files.card.sync()
+    assert costs(device) == (2, 2, 12 * KIB)
+
+
+def test_a_synced_append_logs_only_the_new_bytes(files, device):
+    files.save("journal", bytes(60 * KIB))
+    files.card.store.checkpoint()
+    device.reset_counts()
+    files.write("journal", 60 * KIB, b"one line\n")
+    files.card.sync()
+    assert costs(device) == (1, 1, 4 * KIB)
+
+
+def test_a_sync_with_nothing_new_and_a_short_lived_file_cost_nothing(files, device):
+    files.card.sync()
+    files.save("temporary", bytes(20 * KIB))
+    files.unlink("temporary")
+    assert costs(device) == (0, 0, 0)
+
+
+def test_small_files_share_blocks(files, device):
+    for number in range(1000):
+        files.save(str(number), bytes(100))
+    files.card.store.checkpoint()
+    assert device.bytes_written < 1000 * KIB
+    assert device.flushes == 2
+
+
+def test_a_stream_goes_out_once_and_in_ascending_order():
+    device = new_device(64 * MIB).copy(RecordingDevice)
+    with open_card(device) as card:
+        files = Files(card)
+        files.create("stream")
+        for offset in range(0, 32 * MIB, 16 * KIB):
+            files.write("stream", offset, bytes(16 * KIB))
+        writes = list(filter(None, device.events))
+    assert all(offset + len(data) == following for (offset, data), (following, _) in pairwise(writes))
+    assert sum(len(data) for _, data in writes) == 32 * MIB
+    assert device.bytes_written < 1.01 * 32 * MIB
+
+
+@pytest.mark.parametrize("size", [8 * MIB, 1 << 40])
+def test_opening_reads_a_few_blocks_whatever_the_size_and_looking_writes_nothing(size):
+    device = new_device(size)
+    device.reset_counts()
+    with open_card(device) as card:
+        card.usage()
+        Files(card).snapshot()
+    assert device.reads <= 25
+    assert device.writes == 0

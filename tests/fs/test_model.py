@@ -1,0 +1,92 @@
+"""The filesystem against a model, with remounts and crashes."""
+
+from random import Random
+
+import pytest
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
+
+from sas_engine.errors import PosixError
+from sas_engine.fs import card as card_module
+from sas_engine.store import tree
+from tests.support.cards import Files, Model, assert_sound, new_device, open_card
+
+RECORD = 64 * 1024
+paths = st.sampled_from(["a", "b", "c", "d", "d/a", "d/e", "d/e/a", "d/" + "long" * 63])
+files = st.sampled_from(["a", "b", "d/a"])
+# Near the sizes at which a record changes its form.
+sizes = st.builds(
+    lambda edge, off: max(edge + off, 0),
+    st.sampled_from([0, 1024, 4096, RECORD, 2 * RECORD]),
+    st.integers(-3, 3),
+) | st.integers(0, 3 * RECORD)
+
+
+class Machine(RuleBasedStateMachine):
+    @initialize()
+    def start(self):
+        self.device = new_device()
+        self.files, self.model = Files(open_card(self.device)), Model()
+        self.both("mkdir", "d")
+        for path in ("a", "b", "d/a"):
+            self.both("create", path)
+
+    def both(self, call, *arguments):
+        outcomes = []
+        for side in (self.files, self.model):
+            try:
+                outcomes.append(getattr(side, call)(*arguments))
+            except PosixError as error:
+                outcomes.append(error.errno)
+        assert outcomes[0] == outcomes[1]
+        assert self.files.snapshot() == self.model.snapshot()
+
+    @rule(call=st.sampled_from(["create", "mkdir", "unlink", "rmdir"]), path=paths)
+    def name(self, call, path):
+        self.both(call, path)
+
+    @rule(call=st.sampled_from(["rename", "link"]), old=paths, new=paths)
+    def second_name(self, call, old, new):
+        self.both(call, old, new)
+
+    @rule(path=paths, length=st.sampled_from([1, 996, 997, 4095]))
+    def symlink(self, path, length):
+        self.both("symlink", path, b"t" * length)
+
+    @rule(path=files, writes=st.lists(st.tuples(sizes, sizes), min_size=1, max_size=3))
+    def write(self, path, writes):
+        for offset, length in writes:
+            self.both("write", path, offset, Random(length).randbytes(length + 1))
+
+    @rule(path=files, size=sizes)
+    def truncate(self, path, size):
+        self.both("truncate", path, size)
+
+    @rule(path=paths, name=st.sampled_from([b"user.a", b"user.ab"]), length=st.integers(0, 3000))
+    def setxattr(self, path, name, length):
+        self.both("setxattr", path, name, b"v" * length)
+
+    @rule()
+    def sync(self):
+        self.files.card.sync()
+        with open_card(self.device.copy(read_only=True)) as pulled:
+            assert Files(pulled).snapshot() == self.model.snapshot()
+
+    @rule(how=st.sampled_from(["close", "sync"]))
+    def remount(self, how):
+        getattr(self.files.card, how)()
+        assert_sound(self.device)
+        self.files = Files(open_card(self.device))
+        assert self.files.snapshot() == self.model.snapshot()
+
+    def teardown(self):
+        self.files.card.close()
+        assert_sound(self.device)
+
+
+@pytest.mark.parametrize("cached_nodes", [2, tree.CACHED_NODES])
+def test_the_filesystem_behaves_as_the_model_does(cached_nodes, monkeypatch):
+    monkeypatch.setattr(tree, "CACHED_NODES", cached_nodes)
+    monkeypatch.setattr(card_module, "note_generation", lambda *_: None)
+    run_state_machine_as_test(Machine, settings=settings(max_examples=30, stateful_step_count=40))

@@ -1,0 +1,98 @@
+import os
+import stat
+import subprocess
+
+import pytest
+
+from sas_engine.errors import BadInput, Cancelled, NoSpace
+from sas_engine.fs.exporting import export_to
+from sas_engine.fs.importing import Source
+from sas_engine.fs.schema import ROOT, encode_entry, entry_key
+from sas_engine.progress import unwatched
+from tests.support.cards import Files, new_device, open_card
+
+
+@pytest.fixture
+def source(tmp_path):
+    top = tmp_path / "source"
+    (top / "locked/empty").mkdir(parents=True)
+    (top / "locked/report").write_bytes(os.urandom(300_000))
+    (top / os.fsdecode("日本語".encode("shift_jis"))).write_text("name in Shift-JIS")
+    (top / "link").symlink_to("/etc/passwd")
+    os.link(top / "locked/report", top / "second name")
+    os.mkfifo(top / "fifo")
+    with (top / "sparse").open("wb") as file:
+        file.seek(5 << 30)
+        file.write(b"far out")
+    os.setxattr(top / "second name", "user.note", b"kept")
+    os.utime(top / "second name", ns=(1, 1_234_567_890_123_456_789))
+    (top / "locked").chmod(0o555)
+    return top
+
+
+def listing(top):
+    fields = "%P %y %m %n %l %T@\\n"
+    return sorted(subprocess.check_output(["find", top, "-mindepth", "1", "-printf", fields]).splitlines())
+
+
+def test_a_folder_comes_out_as_it_went_in(files, source, tmp_path):
+    out = tmp_path / "out"
+    assert Source(source).copy_to(files.fs, unwatched).files == 6
+    exported = export_to(files.fs, out, unwatched)
+    assert (exported.files, exported.folders, exported.skipped) == (6, 2, ())
+    assert listing(out) == listing(source)
+    assert (out / "second name").read_bytes() == (source / "second name").read_bytes()
+    assert os.getxattr(out / "second name", "user.note") == b"kept"
+    with (out / "sparse").open("rb") as file:
+        file.seek((5 << 30) - 1)
+        assert file.read() == b"\0far out"
+    assert (out / "sparse").stat().st_blocks < 1000
+
+
+def test_an_import_that_stops_leaves_the_old_file_whole(files, tmp_path):
+    def cancel(progress):
+        if progress.done:
+            raise Cancelled("Cancelled.")
+
+    files.save("report", b"old")
+    (tmp_path / "report").write_bytes(b"n" * (20 << 20))
+    for error, on_progress in ((Cancelled, cancel), (NoSpace, unwatched)):
+        with pytest.raises(error):
+            Source(tmp_path).copy_to(files.fs, on_progress)
+        assert files.snapshot() == {"report": ("file", b"old", 1, {})}
+    (tmp_path / "report").write_bytes(b"new")
+    Source(tmp_path / "report").copy_to(files.fs, unwatched)
+    assert files.snapshot() == {"report": ("file", b"new", 1, {})}
+
+
+def test_an_import_refuses_a_file_over_a_folder_before_it_copies_anything(files, source):
+    files.mkdir("sparse")
+    with pytest.raises(BadInput, match="sparse is a folder on one side"):
+        Source(source).copy_to(files.fs, unwatched)
+    assert list(files.snapshot()) == ["sparse"]
+
+
+def test_an_export_overwrites_nothing(files, source):
+    with pytest.raises(BadInput, match="isn't empty"):
+        export_to(files.fs, source, unwatched)
+
+
+def test_an_export_stays_inside_its_folder_whatever_the_card_holds(tmp_path):
+    outside, out = tmp_path / "outside", tmp_path / "out"
+    outside.mkdir()
+    card = open_card(new_device())
+    files = Files(card)
+    files.symlink("door", os.fsencode(outside))
+    files.save("zz", b"payload")
+    card.fs.create(ROOT, b"disk", stat.S_IFBLK | 0o666, device=os.makedev(7, 0))
+    card.fs.create(ROOT, b"setuid", stat.S_IFREG | 0o6755)
+    payload = encode_entry(files.ino("zz"), stat.S_IFREG)
+    hostile = [b"../outside/a", b"door/b", os.fsencode(outside / "c"), b"..", b"", b"nul\0"]
+    for name in hostile:
+        card.store.put(entry_key(ROOT, name), payload)
+    card.store.put(entry_key(files.ino("door"), b"through the link"), payload)
+    exported = export_to(card.fs, out, unwatched)
+    assert list(outside.iterdir()) == []
+    assert sorted(os.listdir(out)) == ["door", "setuid", "zz"]
+    assert stat.S_IMODE((out / "setuid").stat().st_mode) == 0o755
+    assert {(skipped.path, skipped.damaged) for skipped in exported.skipped} == {(".", True), ("disk", False)}

@@ -1,0 +1,79 @@
+from random import Random
+
+import pytest
+
+from sas_engine.store import tree
+from sas_engine.store.header import read_header, unlock
+from sas_engine.store.layout import Layout
+from sas_engine.store.node import MAX_VALUE, blocks_of
+from sas_engine.store.store import Store
+from sas_engine.store.survey import Survey
+from tests.support.cards import KEY, new_device
+
+
+def open_store(device):
+    store = Store(device, read_header(device, unlock(device, [KEY]))[0], read_only=False)
+    store.replay_log()
+    return store
+
+
+def nodes_in_memory(node):
+    return 1 + sum(nodes_in_memory(child) for child in node.children if child)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_tree_agrees_with_a_dict_as_it_grows_and_shrinks(seed, monkeypatch):
+    monkeypatch.setattr(tree, "CACHED_NODES", 16)
+    random, device, expected = Random(seed), new_device(64 << 20), {}
+    store = open_store(device)
+    empty = store.space.used
+    for deleting in (0.2, 0.5, 0.8, 1):
+        keys = list(expected)
+        random.shuffle(keys)
+        for _ in range(len(keys) if deleting == 1 else 2500):
+            store.begin()
+            if keys and random.random() < deleting:
+                store.delete(key := keys.pop())
+                expected.pop(key, None)
+            else:
+                key = b"Z" + random.randbytes(random.choice((1, 8, 299)))
+                expected[key] = random.randbytes(random.choice((0, 70, MAX_VALUE)))
+                store.put(key, expected[key])
+            if random.random() < 0.005:
+                random.choice((store.commit, store.checkpoint))()
+        assert deleting == 1 or store.tree.root.level >= 2
+        store.commit()
+        store = open_store(device)
+        assert list(store.scan(b"Z")) == sorted(expected.items())
+        assert all(store.get(key) == value for key, value in expected.items())
+        store.checkpoint()
+        survey = Survey(store, lambda _: None)
+        assert sum(key.startswith(b"Z") for key, _ in survey.items()) == len(expected)
+        assert survey.space_is_right()
+    assert store.space.used <= empty + 24
+
+
+def test_a_lookup_reads_only_its_path_and_the_cache_stays_bounded(monkeypatch):
+    monkeypatch.setattr(tree, "CACHED_NODES", 64)
+    device = new_device(32 << 20)
+    store = open_store(device)
+    keys = [b"Z%05d" % number for number in range(2000)]
+    for key in keys:
+        store.begin()
+        store.put(key, bytes(1000))
+    store.close()
+    store = open_store(device)
+    device.reset_counts()
+    store.get(keys[777])
+    assert device.reads == store.tree.root.level
+    assert len(list(store.scan(b"Z"))) == len(keys)
+    assert nodes_in_memory(store.tree.root) <= 64 + store.tree.root.level
+
+
+def test_the_two_copies_of_a_node_lie_far_apart(files):
+    for number in range(300):
+        files.save(str(number), bytes(900))
+    files.card.store.checkpoint()
+    root = files.card.store.tree.root
+    for first, second in map(blocks_of, [root.pointer, *root.values]):
+        assert second - first > len(Layout(files.card.size // 4096).heap) // 2

@@ -1,0 +1,85 @@
+"""Seeded work for the fault tests. A step is a call of `Files` and `Model`, or "sync" or "checkpoint"."""
+
+KIB = 1024
+
+
+def durable_saves(random):
+    for _ in range(12):
+        yield "create", "draft"
+        yield "write", "draft", 0, random.randbytes(random.choice((300, 4 * KIB, 20 * KIB, 100 * KIB)))
+        yield ("sync",)
+        yield "rename", "draft", "report"
+        yield (random.choice(("sync", "sync", "checkpoint")),)
+
+
+def edits_in_place(random):
+    yield "create", "db"
+    for _ in range(24):
+        offset = random.randrange(200 * KIB)
+        if random.random() < 0.2:
+            yield "truncate", "db", offset
+        else:
+            yield "write", "db", offset, random.randbytes(random.choice((10, 4 * KIB, 70 * KIB)))
+        if random.random() < 0.6:
+            yield (random.choice(("sync", "sync", "sync", "checkpoint")),)
+
+
+def reorganising(random):
+    """Enough names to split and merge nodes."""
+    yield "mkdir", "a"
+    yield "mkdir", "b"
+    names = [f"{number}-{'n' * random.randrange(200)}" for number in range(30)]
+    for number, name in enumerate(names):
+        yield "create", f"a/{name}"
+        yield "write", f"a/{name}", 0, random.randbytes(random.randrange(1, 1500))
+        if number % 4 == 3:
+            yield (random.choice(("sync", "checkpoint")),)
+    yield "link", f"a/{names[0]}", "b/link"
+    yield "symlink", "b/far", b"t" * 3000
+    yield "setxattr", "b", b"user.long", random.randbytes(5000)
+    yield "rename", "a", "b/a"
+    yield ("sync",)
+    for number, name in enumerate(random.sample(names, len(names))):
+        yield "unlink", f"b/a/{name}"
+        if number % 4 == 3:
+            yield (random.choice(("sync", "checkpoint")),)
+    yield "rmdir", "b/a"
+
+
+def large_deletions(random):
+    """Files of so many records that deleting or cutting them takes several groups of changes."""
+    for name in ("cut", "gone"):
+        yield "create", name
+        for index in range(34):
+            yield "write", name, index * 64 * KIB, random.randbytes(2000 if index % 16 == 0 else 20)
+    yield ("checkpoint",)
+    yield "truncate", "cut", 1500
+    yield "truncate", "cut", 130 * KIB
+    yield "rename", "cut", "gone"
+    yield ("sync",)
+
+
+WORKLOADS = {work.__name__: work for work in (durable_saves, edits_in_place, reorganising, large_deletions)}
+
+
+def apply(step, files):
+    """Carry out a step on a card. Return whether all so far is now durable."""
+    call, *arguments = step
+    if call == "sync":
+        files.card.sync()
+    elif call == "checkpoint":
+        files.card.store.checkpoint()
+    else:
+        getattr(files, call)(*arguments)
+        return files.fs.write_through
+    return True
+
+
+def states(steps, model):
+    """What the card should hold before the first step and after each."""
+    snapshots = [model.snapshot()]
+    for call, *arguments in steps:
+        if call not in ("sync", "checkpoint"):
+            getattr(model, call)(*arguments)
+        snapshots.append(model.snapshot())
+    return snapshots
