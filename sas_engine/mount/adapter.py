@@ -56,8 +56,7 @@ class Adapter:
         self._card = card
         self._view = view
         self._gated = gate is not None
-        self._airtight = self._gated and view.other_users
-        self._requests = Requests(card, view, gate, kernel_asks_at_top=self._airtight)
+        self._requests = Requests(card, view, gate)
         self._requests.new_status = fuse.c_stat
         self._session: int | None = None
         self._stopping = threading.Event()
@@ -109,12 +108,9 @@ class Adapter:
     def _options(self) -> dict[str, Any]:
         # Names or attributes may be cached, never both. Each use of a path then brings a request, which
         # the gate needs, and which keeps hard links in step, since libfuse gives each a kernel inode.
-        # With attributes uncached, the kernel asks before it lets anyone search or watch a folder.
-        names, attributes = (60, 0) if self._airtight else (0, 1)
-        if x := os.environ.get("XP"):
-            names, attributes, dp = map(int, x.split(","))
-        else:
-            dp = 1
+        # Uncached attributes cost more requests, but the kernel then asks before it lets anyone search or
+        # watch a folder. That is what holds against the user for whom root mounts.
+        names, attributes = (60, 0) if self._view.other_users else (0, 1)
         return {
             "foreground": True,
             "nothreads": True,
@@ -122,7 +118,7 @@ class Adapter:
             "subtype": "sas",
             "use_ino": True,
             "big_writes": True,
-            "default_permissions": bool(dp),
+            "default_permissions": True,
             "entry_timeout": names,
             "attr_timeout": attributes,
             "negative_timeout": 0,

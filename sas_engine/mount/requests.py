@@ -50,12 +50,11 @@ class Requests:
     caller: Any
     """libfuse's context, which it rewrites in place for each request: uid, gid, pid."""
 
-    def __init__(self, card: Card, view: View, gate: Gate | None, *, kernel_asks_at_top: bool) -> None:
+    def __init__(self, card: Card, view: View, gate: Gate | None) -> None:
         self._card = card
         self._fs = card.fs
         self._view = view
         self._gate = gate
-        self._kernel_asks_at_top = kernel_asks_at_top
         self._only_user = view.other_users and not view.keep_owners
         self.paths = Paths(card.fs)
         self.handles: dict[int, Handle] = {}
@@ -295,7 +294,7 @@ class Requests:
             grant.check(name, is_dir=is_dir, write=write)
 
     def _getattr_of_top(self, status: Pointer) -> int:
-        if self._kernel_asks_at_top and self.caller.uid != 0:
+        if self._view.other_users and self.caller.uid != 0:
             self._admit()
         top = self._fs.stat(ROOT)
         if self._gate:

@@ -50,7 +50,7 @@ class Specimen:
             }
         ends = [block for header in LAYOUT.headers for block in range(header, header + 1 + RING_SLOTS)]
         self.blocks = ends + [block for block in self.device.blocks if 256 <= block < LAYOUT.heap.stop - 192]
-        self.blocks += [block for block in range(LAYOUT.heap.stop - 104, LAYOUT.heap.stop - 74)]
+        self.blocks += range(LAYOUT.heap.stop - 104, LAYOUT.heap.stop - 74)
 
     def lost_records(self, device):
         """All names and all other data must be right."""

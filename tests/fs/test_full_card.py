@@ -1,4 +1,4 @@
-from itertools import count
+from contextlib import suppress
 from random import Random
 
 import pytest
@@ -9,12 +9,13 @@ from tests.support.cards import Files, assert_sound, new_device, open_card
 
 def fill(files, make):
     """Call `make` with 0, 1, 2... until the card is full. Return how many calls worked."""
-    for number in count():
-        try:
+    number = 0
+    with suppress(NoSpace):
+        while True:
             make(number)
-        except NoSpace:
-            assert files.card.fault is None
-            return number
+            number += 1
+    assert files.card.fault is None
+    return number
 
 
 def test_nine_tenths_of_a_256_mib_card_hold_data():

@@ -151,7 +151,7 @@ def test_a_reader_sees_what_a_writer_adds_and_changes(checked):
 
 def test_locks_hold_against_another_process(checked):
     path = checked.folder / "locked"
-    attempt = "import fcntl, sys; getattr(fcntl, sys.argv[2])(open(sys.argv[1], 'a'), fcntl.LOCK_EX | fcntl.LOCK_NB)"
+    attempt = "import fcntl as f, sys; getattr(f, sys.argv[2])(open(sys.argv[1], 'a'), f.LOCK_EX | f.LOCK_NB)"
     for call in ("flock", "lockf"):
         command = ["/usr/bin/python3", "-c", attempt, path, call]
         with path.open("a") as file:
