@@ -33,7 +33,6 @@ class _Pulled:
 
     card: KioskCard
     user: int | None
-    seat: Seat | None
     until: float
 
 
@@ -67,9 +66,9 @@ class Kiosk:
     def cards(self, uid: int) -> list[KioskCard]:
         pulled = [each for each in self._pulled if uid in (each.user, 0)]
         # A reader may go on showing a card that has been pulled out of it.
-        hidden = [each.seat for each in pulled]
+        hidden = {each.card.id for each in pulled}
         return [
-            *(seat.seen_by(uid) for seat in self._seats if seat not in hidden),
+            *(seat.seen_by(uid) for seat in self._seats if seat.card.id not in hidden),
             *(each.card for each in pulled),
         ]
 
@@ -230,7 +229,7 @@ class Kiosk:
             self._close(seat)
         elif gone:
             seat.close()
-            self._note_pulled(seat.card, seat.user, None)
+            self._note_pulled(seat.card, seat.user)
         elif (state := seat.follow(self._idle_limit)) is MountState.DEAD:
             seat.close()
         elif state in (MountState.FAILED, None):
@@ -247,9 +246,8 @@ class Kiosk:
             seat.keys = set(self._enrolment.keys if self._enrolment else ())
             self._enforce(seat)
             return
-        folders.take_off(record, force=True)
-        if status.id:
-            self._note_pulled(KioskCard(CardState.PULLED, status.id, status.label), record.user, None)
+        if not folders.take_off(record, force=True) and status.id:
+            self._note_pulled(KioskCard(CardState.PULLED, status.id, status.label), record.user)
 
     def _examine(self) -> None:
         for seat in self._seats:
@@ -300,13 +298,13 @@ class Kiosk:
 
     def _close(self, seat: Seat, cause: Cause | None = None, *, force: bool = True) -> bool:
         if not (clean := seat.close(cause, force=force)):
-            self._note_pulled(seat.card, seat.user, seat)
+            self._note_pulled(seat.card, seat.user)
         return clean
 
-    def _note_pulled(self, card: KioskCard, user: int | None, seat: Seat | None) -> None:
+    def _note_pulled(self, card: KioskCard, user: int | None) -> None:
         pulled = KioskCard(CardState.PULLED, card.id, card.label)
         until = time.monotonic() + (self._idle_limit or _PULLED_SECONDS)
-        self._pulled = [*self._pulled, _Pulled(pulled, user, seat, until)]
+        self._pulled = [*self._pulled, _Pulled(pulled, user, until)]
 
     def _forget(self, which: Callable[[_Pulled], bool]) -> list[_Pulled]:
         forgotten = list(filter(which, self._pulled))

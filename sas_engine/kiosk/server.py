@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+from sas_engine import home
 from sas_engine.access.channel import VERSION, Channel, Malformed
 from sas_engine.errors import BadInput, Busy, Denied, SasError, Unavailable, from_os_error
 from sas_engine.fleet import audit
@@ -37,7 +38,7 @@ def listening(path: Path) -> Iterator[socket.socket]:
     elif path.is_symlink() or path.exists():
         raise BadInput(f"{path} exists and isn't a socket. Move it, or set SAS_SOCKET to another path.")
     for folder in reversed(path.parents):
-        if not folder.exists():
+        if folder == home.SYSTEM_RUNTIME_DIR or not folder.exists():
             folder.mkdir(exist_ok=True)
             folder.chmod(0o755)
     with socket.socket(socket.AF_UNIX) as listener:

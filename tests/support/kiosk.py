@@ -56,13 +56,13 @@ def acting_as(user):
 class PracticeKiosk:
     """It has two slots. Each is a link that points to a new loop device whenever a card goes in."""
 
-    def __init__(self, folder, user, *, system_bus=None):
+    def __init__(self, folder, user):
         self.folder, self.user = folder, user
         self.home, self.socket = folder / "device", folder / "socket"
         self.slots = folder / "slot-0", folder / "slot-1"
         self.log = folder / "service.log"
         self.service = None
-        self._system_bus = system_bus or f"unix:path={folder}/no-bus"
+        self._no_bus = f"unix:path={folder}/no-bus"
         self._made = 0
         self._cleanup = contextlib.ExitStack()
         self._loops = []
@@ -89,11 +89,18 @@ class PracticeKiosk:
         bundle = Bundle(next_issue(), tuple(keys), policies, frozenset(lost), KioskSettings(**settings))
         enrolment.install(bundle, [self.user, *users], destination)
 
-    def start(self, *cards, system_bus=None):
-        """Run the service on the slots, or on `cards`, and return once it answers."""
-        command = [Path(sys.executable).with_name("sas"), "kiosk", "serve"]
-        command += [f"--card={path}" for path in cards or self.slots]
-        environment = os.environ | {"DBUS_SYSTEM_BUS_ADDRESS": system_bus or self._system_bus}
+    def start(self, *cards, system_bus=None, by_command=False):
+        """Run the service on the slots, or on `cards`, and return once it answers.
+
+        `sas kiosk serve` becomes the same process, half a second later.
+        """
+        cards = cards or self.slots
+        if by_command:
+            command = [Path(sys.executable).with_name("sas"), "kiosk", "serve"]
+            command += [f"--card={path}" for path in cards]
+        else:
+            command = [sys.executable, "-Pm", "sas_engine.kiosk.service", *cards]
+        environment = os.environ | {"DBUS_SYSTEM_BUS_ADDRESS": system_bus or self._no_bus}
         with self.log.open("ab") as log:
             self.service = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment

@@ -1,0 +1,79 @@
+import contextlib
+import pwd
+
+import pytest
+
+from sas_engine.api.kiosk import CardState, Cause
+from sas_engine.errors import Busy
+from sas_engine.mount.folder import holds_card
+from tests.support.kiosk_fixtures import MockLogind
+from tests.support.mounts import wait_until
+
+
+def test_the_card_is_locked_before_the_device_may_sleep(logind, system_bus, kiosk, user):
+    kiosk.insert(kiosk.new_card())
+    kiosk.enroll()
+    kiosk.start(system_bus=system_bus)
+    (card,) = kiosk.open()
+    ((what, _, _, mode),) = wait_until(logind.held)
+    assert (what, mode) == ("sleep", "delay")
+
+    script = "exec 3>note; printf unsynced >&3; echo; exec cat"
+    with user.popen("sh", "-c", script, cwd=card.folder, stdin=-1, stdout=-1) as writer:
+        writer.stdout.readline()
+        logind.suspend()
+        assert not holds_card(card.folder)
+    assert [(each.state, each.cause) for each in kiosk.cards()] == [(CardState.SAFE, Cause.SUSPEND)]
+    with pytest.raises(Busy, match="going to sleep"):
+        kiosk.open()
+
+    logind.resume()
+    wait_until(logind.held)
+    logind.log_in("c1", user.uid)
+    assert kiosk.open()[0].notices == ()
+    assert user.run("cat", card.folder / "note").stdout == "unsynced"
+
+
+def test_the_card_locks_when_its_own_user_logs_out(logind, system_bus, kiosk, user):
+    kiosk.insert(kiosk.new_card())
+    kiosk.enroll()
+    kiosk.start(system_bus=system_bus)
+    wait_until(lambda: logind.listings)
+    logind.log_in("screen", user.uid)
+    logind.log_in("manager", user.uid, seat="", kind="manager")
+    kiosk.open()
+    for name, uid in ("remote", user.uid), ("admin", 0):
+        logind.log_in(name, uid, seat="")
+        logind.log_out(name)
+    assert kiosk.cards()[0].state is CardState.OPEN
+
+    logind.log_in("remote", user.uid, seat="")
+    logind.log_out("screen")
+    assert kiosk.wait_for("safe").cause is Cause.LOGOUT
+
+    kiosk.open()
+    logind.linger("remote")
+    assert kiosk.wait_for("safe").cause is Cause.LOGOUT
+
+
+def test_of_several_users_a_card_opens_on_insertion_for_the_one_at_the_screen(
+    logind, system_bus, kiosk, user
+):
+    kiosk.enroll(users=["nobody"], open_on_insert=True)
+    kiosk.start(system_bus=system_bus)
+    wait_until(lambda: logind.listings)
+    kiosk.insert(kiosk.new_card())
+    kiosk.wait_for("ready")
+
+    logind.log_in("away", pwd.getpwnam("nobody").pw_uid, state="online")
+    logind.log_in("here", user.uid)
+    kiosk.insert(kiosk.new_card())
+    assert kiosk.wait_for("open").folder.parent.name == user.name
+
+
+def test_the_inhibitor_is_taken_again_from_a_logind_that_restarts(system_bus, kiosk):
+    with contextlib.closing(MockLogind(system_bus)) as first:
+        kiosk.start(system_bus=system_bus)
+        wait_until(first.held)
+    with contextlib.closing(MockLogind(system_bus)) as second:
+        assert len(wait_until(second.held)) == 1
