@@ -117,7 +117,7 @@ class Policy:
 
     def app_behind(self, wrapper: str) -> App | None:
         """The app that was approved in place of the script whose real path is `wrapper`."""
-        return next((app for app in self.apps if wrapper and app.shortcut.wrapper == wrapper), None)
+        return self._by_wrapper.get(wrapper)
 
     def to_bytes(self) -> bytes:
         """The form kept on a card and in a bundle: a version line, then deflated JSON.
@@ -168,6 +168,10 @@ class Policy:
     def _remembered_match(self) -> Callable[[Digests], App | None]:
         # A mount meets few programs, so a scan for each costs less time and memory than an index of all.
         return lru_cache(_MATCHES_KEPT)(partial(_match, self.apps))
+
+    @cached_property
+    def _by_wrapper(self) -> dict[str, App]:
+        return {app.shortcut.wrapper: app for app in reversed(self.apps) if app.shortcut.wrapper}
 
     @cached_property
     def _by_name(self) -> dict[str, App]:

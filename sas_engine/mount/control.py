@@ -2,18 +2,16 @@
 
 import base64
 import contextlib
-import logging
 import os
 import socket
 import threading
-import time
-from collections import Counter
 from collections.abc import Callable
 
 from sas_engine.access.channel import LARGE, SMALL, VERSION, Channel, Malformed, Message
 from sas_engine.access.launcher import Launcher
 from sas_engine.access.policy import Policy
-from sas_engine.errors import Busy, Denied, SasError, Unavailable, from_os_error
+from sas_engine.access.reception import Reception
+from sas_engine.errors import Denied, SasError, Unavailable
 from sas_engine.mount.session import Session
 
 MAX_CLIENTS_PER_USER = 128
@@ -22,11 +20,9 @@ REQUEST_SECONDS = 10
 
 class Control:
     def __init__(self, listener: socket.socket, session: Session, launcher: Launcher) -> None:
-        self._listener = listener
+        self._reception = Reception(listener, self._answer, MAX_CLIENTS_PER_USER)
         self._session = session
         self._launcher = launcher
-        self._lock = threading.Lock()
-        self._clients: Counter[int] = Counter()
         self._unmounting: list[Channel] = []
         self._requests: dict[str, Callable[[Channel, Message], None]] = {
             "status": self._status,
@@ -38,7 +34,7 @@ class Control:
         }
 
     def start(self) -> None:
-        threading.Thread(target=self._accept, daemon=True).start()
+        threading.Thread(target=self._reception.run, daemon=True).start()
 
     def finish(self, failure: SasError | None) -> None:
         """Tell those who asked for the unmount how closing the card went."""
@@ -48,38 +44,6 @@ class Control:
             else:
                 with contextlib.suppress(SasError):
                     client.send()
-
-    def _accept(self) -> None:
-        while self._listener.fileno() >= 0:
-            try:
-                client = Channel(self._listener.accept()[0])
-            except OSError:
-                time.sleep(0.1)  # Out of descriptors. The client waits in the backlog.
-                continue
-            uid = client.peer()[1]
-            with self._lock:
-                # Counted by user, so that no flood keeps root from locking the card.
-                room = self._clients[uid] < MAX_CLIENTS_PER_USER
-                self._clients[uid] += room
-            if room:
-                threading.Thread(target=self._serve, args=(client, uid), daemon=True).start()
-            else:
-                with client:
-                    client.send_error(Busy("The mount has too many requests at once. Try again."))
-
-    def _serve(self, client: Channel, uid: int) -> None:
-        try:
-            self._answer(client, uid)
-        except SasError as error:
-            client.send_error(error)
-        except OSError as error:
-            client.send_error(from_os_error(error))
-        except Exception:
-            logging.getLogger(__name__).exception("A control request failed")
-        finally:
-            client.close()
-            with self._lock:
-                self._clients[uid] -= 1
 
     def _answer(self, client: Channel, uid: int) -> None:
         if not _is_owner(uid) and self._session.user not in (uid, None):

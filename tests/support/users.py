@@ -116,7 +116,10 @@ def user(account, readable_install):
     home.mkdir(mode=0o700)
     user = User(account.pw_name, account.pw_uid, account.pw_gid, home, readable_install)
     user.give(home)
+    # What root writes for the user to read must be readable, whatever umask the tests were started with.
+    umask = os.umask(0o022)
     yield user
+    os.umask(umask)
     subprocess.run(["rm", "-rf", "--one-file-system", home], check=True)
 
 

@@ -1,0 +1,56 @@
+"""Taking clients off a listening socket. Each gets a thread, and each user a share of those."""
+
+import logging
+import socket
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+
+from sas_engine.access.channel import Channel
+from sas_engine.errors import Busy, SasError, from_os_error
+
+
+class Reception:
+    """`answer` takes a client and its uid. What it raises is sent to the client, which is then closed."""
+
+    def __init__(
+        self, listener: socket.socket, answer: Callable[[Channel, int], None], per_user: int
+    ) -> None:
+        self._listener = listener
+        self._answer = answer
+        self._per_user = per_user
+        self._lock = threading.Lock()
+        self._clients: Counter[int] = Counter()
+
+    def run(self) -> None:
+        while self._listener.fileno() >= 0:
+            try:
+                client = Channel(self._listener.accept()[0])
+            except OSError:
+                time.sleep(0.1)  # Out of descriptors. The client waits in the backlog.
+                continue
+            uid = client.peer()[1]
+            with self._lock:
+                # Counted by user, so that no flood keeps root from locking a card.
+                room = self._clients[uid] < self._per_user
+                self._clients[uid] += room
+            if room:
+                threading.Thread(target=self._serve, args=(client, uid), daemon=True).start()
+            else:
+                with client:
+                    client.send_error(Busy("There are too many requests at once. Try again."))
+
+    def _serve(self, client: Channel, uid: int) -> None:
+        try:
+            self._answer(client, uid)
+        except SasError as error:
+            client.send_error(error)
+        except OSError as error:
+            client.send_error(from_os_error(error))
+        except Exception:
+            logging.getLogger(__name__).exception("A request failed")
+        finally:
+            client.close()
+            with self._lock:
+                self._clients[uid] -= 1
