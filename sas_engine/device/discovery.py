@@ -81,7 +81,8 @@ def watch_cards(stop: threading.Event, *, loops: bool = False) -> Iterator[list[
     udev isn't running. udev's events add changes of contents.
     """
     announced = _udev_events()
-    outline, listed = None, None
+    outline: list[tuple[Disk, Path]] | None = None
+    listed = None
     while not stop.is_set():
         earlier, outline = outline, _cards(loops)
         if announced() or outline != earlier:

@@ -106,7 +106,7 @@ def mount_points_known_to_udisks(node):
 
 
 def format_and_describe(node):
-    assert not os.access(node, os.R_OK)
+    assert os.geteuid() == 0 or not os.access(node, os.R_OK)
     keys.create_key("office", keys.InFile())
     targets = provision.label_targets([provision.choose_target(node)], label="Sales 1")
     provision.format_target(targets[0], provision.prepare_recipe(["office"], None))
@@ -114,6 +114,9 @@ def format_and_describe(node):
 
 
 def test_polkit_decides_which_users_may_format_a_card(udisks, loop_device):
+    # A run as root first imports what is loaded on demand, which the users may be unable to read.
+    rehearsal = loop_device(8 << 20)
+    assert format_and_describe(rehearsal) == "Sales 1"
     node = loop_device(8 << 20)
     folder = udisks(node)
     assert check_udisks().startswith("2.")
