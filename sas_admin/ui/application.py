@@ -46,6 +46,10 @@ def set_up(name: str, scheme: Scheme | None = None, language: str | None = None)
     return application
 
 
+def scheme() -> Scheme:
+    return _scheme
+
+
 def use_scheme(scheme: Scheme) -> None:
     global _scheme
     _scheme = scheme

@@ -38,7 +38,7 @@ class Job:
         _mailbox().posted.emit(lambda: isValid(self.owner) and call())
 
     def reporter(self, on_progress: OnProgress) -> OnProgress:
-        """For the working thread: passes on ten reports a second and each new phase, and stops if cancelled."""
+        """For the working thread: passes on each phase and ten reports a second. Stops if cancelled."""
         due, phase = 0.0, None
 
         def report(progress: Progress) -> None:

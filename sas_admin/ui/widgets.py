@@ -5,7 +5,9 @@ from typing import Literal
 
 from PySide6.QtCore import QRectF, QSize, Qt
 from PySide6.QtGui import QAction, QPainter, QPaintEvent, QPalette
+from PySide6.QtSvgWidgets import QSvgWidget
 from PySide6.QtWidgets import (
+    QApplication,
     QBoxLayout,
     QFrame,
     QLabel,
@@ -17,6 +19,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from sas_admin import RESOURCES
 from sas_admin.ui import icons, theme, words
 from sas_admin.ui.theme import Tone
 
@@ -147,6 +150,22 @@ class Button(QPushButton):
         self.setMenu(menu)
         theme.restyle(self, dropdown=not self.property("bare"))
         return self
+
+
+def copyable(label: Label, name: str) -> QWidget:
+    """`label` in a well, with a button called `name` that copies its text."""
+    copy = Button(
+        name, lambda: QApplication.clipboard().setText(label.text()), icon="copy", kind="flat", bare=True
+    )
+    layout = row(label.selectable(), copy, grow=label)
+    layout.setContentsMargins(12, 3, 3, 3)
+    return frame(layout, "well")
+
+
+def logo(size: int) -> QWidget:
+    widget = QSvgWidget(str(RESOURCES / "icons/sas.svg"))
+    widget.setFixedSize(size, size)
+    return widget
 
 
 def add_action(

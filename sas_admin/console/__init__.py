@@ -1,0 +1,27 @@
+"""`sas-admin`, the administrator's window: one page a subject, each over `sas_engine.api`."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from sas_admin.ui import application
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="sas-admin", description="Format, mount and manage SAS cards.")
+    parser.add_argument("images", nargs="*", type=Path, metavar="IMAGE", help="card images to open")
+    parser.add_argument("--loops", action="store_true", help="show loop devices as cards")
+    application.add_options(parser)
+    options = parser.parse_args()
+
+    from sas_admin.console.preferences import Preferences
+    from sas_admin.console.window import Window
+
+    # The window waits this long for the interpreter at each cell that it paints while a job computes.
+    sys.setswitchinterval(0.0002)
+    preferences = Preferences.load()
+    qt = application.set_up("sas-admin", options.theme or preferences.scheme, options.language)
+    window = Window(loops=options.loops)
+    window.show()
+    window.open_images(options.images)
+    return application.run(qt, window.close)

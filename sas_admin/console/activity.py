@@ -1,0 +1,148 @@
+"""The audit log, live, newest first."""
+
+import os
+from functools import partial
+
+from sas_admin.console import terms
+from sas_admin.console.page import Page
+from sas_admin.console.session import Session
+from sas_admin.ui import forms, words
+from sas_admin.ui.cells import Cell
+from sas_admin.ui.feedback import Empty
+from sas_admin.ui.forms import Choice
+from sas_admin.ui.language import tr
+from sas_admin.ui.table import Column, Table
+from sas_admin.ui.theme import Tone
+from sas_admin.ui.widgets import Button, Label, column, frame, row
+from sas_engine.api import activity
+from sas_engine.api.activity import Event, Kind
+from sas_engine.api.policies import Change
+
+
+class ActivityPage(Page):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session, tr("Activity"))
+        advice = tr("Mounts, launches, refusals and your own changes appear here as they happen.")
+        self.table = Table(
+            tr("Activity"),
+            _columns(),
+            Empty("activity", tr("Nothing here yet"), advice),
+            key_of=id,
+            text_of=lambda event: " ".join(
+                (
+                    event.detail,
+                    event.user,
+                    event.card,
+                    event.label,
+                    event.policy,
+                    event.program,
+                    event.file,
+                    event.md5,
+                    event.sha256,
+                )
+            ),
+            tall=True,
+        )
+        self._kinds = Choice(
+            [
+                (tr("All events"), ()),
+                (tr("Refusals"), (Kind.REFUSAL, Kind.LEARNED, Kind.DROPPED)),
+                (tr("Launches"), (Kind.LAUNCH,)),
+                (tr("Mounts"), (Kind.MOUNT, Kind.UNMOUNT)),
+                (tr("Changes"), (Kind.ADMIN,)),
+            ]
+        )
+        self._kinds.setAccessibleName(tr("Show"))
+        self._kinds.setMinimumWidth(160)
+        self.header.addLayout(
+            row(None, self._kinds, forms.search_box(tr("Search the log"), self.table.search)), 1
+        )
+        self._detail, self._facts = (
+            Label(wrap=True).selectable(),
+            Label("", "caption", wrap=True).selectable(),
+        )
+        self._allow = Button(tr("Allow this app"), self._allow_selected, icon="check")
+        text = column(self._detail, self._facts, gap=4)
+        for label in (self._detail, self._facts):
+            label.setMinimumWidth(1)
+        self._details = frame(row(text, self._allow, gap=14, margin=14, grow=text), "panel")
+        self.body.addWidget(self.table, 1)
+        self.body.addWidget(self._details)
+        self._kinds.currentIndexChanged.connect(self._show_events)
+        self.table.selection_changed.connect(self._show_details)
+        self.table.followed.connect(lambda event: self._allow_selected())
+        self.follow(session.events, self._show_events)
+
+    def _show_events(self) -> None:
+        events, kinds = self.session.events.items, self._kinds.value
+        self.table.show_rows([event for event in events if event.kind in kinds] if kinds else events)
+
+    def _show_details(self) -> None:
+        event = self.table.current()
+        self._details.setVisible(event is not None)
+        if event:
+            self._detail.setText(words.joined(event.detail, event.file) or _kind(event.kind)[0])
+            facts = words.joined(
+                event.program,
+                event.policy and tr("Policy: {name}", name=event.policy),
+                event.card and tr("Card ID: {id}", id=event.card),
+            )
+            self._facts.setText("\n".join(filter(None, (facts, event.sha256 and f"SHA-256 {event.sha256}"))))
+            self._facts.setVisible(bool(self._facts.text()))
+            self._allow.setVisible(_can_allow(event))
+
+    def _allow_selected(self) -> None:
+        def done(change: Change) -> None:
+            cards = self.session.shelf.outdated(change.policy)
+            apply = partial(self.apply_policy, change.policy.name, cards)
+            offer = (tr("Apply to {cards}", cards=terms.card_count(len(cards))), apply) if cards else None
+            detail = tr(
+                "A card lets it in once the policy “{name}” is applied to it.", name=change.policy.name
+            )
+            tone = Tone.WARNING if change.notices else Tone.GOOD
+            self.banner.say(tone, terms.approved(change), "\n".join(change.notices) or detail, offer)
+
+        if (event := self.table.current()) and _can_allow(event):
+            self.run(lambda job: activity.allow_event(event), done)
+
+
+def _can_allow(event: Event) -> bool:
+    return bool(event.policy) and activity.can_allow(event)
+
+
+def _kind(kind: Kind) -> tuple[str, Tone]:
+    return {
+        Kind.ADMIN: (tr("Change"), Tone.MUTED),
+        Kind.MOUNT: (tr("Mounted"), Tone.GOOD),
+        Kind.UNMOUNT: (tr("Ejected"), Tone.MUTED),
+        Kind.LAUNCH: (tr("Launched"), Tone.ACCENT),
+        Kind.REFUSAL: (tr("Refused"), Tone.DANGER),
+        Kind.LEARNED: (tr("Learned"), Tone.WARNING),
+        Kind.DROPPED: (tr("Dropped"), Tone.WARNING),
+    }[kind]
+
+
+def _columns() -> list[Column[Event]]:
+    def time(event: Event) -> Cell:
+        day, _, clock = words.instant(event.time).partition(" ")
+        return Cell(clock, day)
+
+    def kind(event: Event) -> Cell:
+        name, tone = _kind(event.kind)
+        name += f" ×{words.number(event.count)}" if event.count > 1 else ""
+        return Cell(name, pill=tone, action=tr("Allow this app") if _can_allow(event) else "")
+
+    def what(event: Event) -> Cell:
+        return (
+            Cell(os.path.basename(event.program), event.detail)
+            if event.program
+            else Cell(event.detail, event.policy)
+        )
+
+    return [
+        Column(tr("Time"), time, lambda event: event.time, 104),
+        Column(tr("Event"), kind, lambda event: event.kind, 140),
+        Column(tr("Details"), what, lambda event: event.program or event.detail),
+        Column(tr("Card"), lambda event: Cell(event.label or event.card[:8]), lambda event: event.label, 130),
+        Column(tr("User"), lambda event: Cell(event.user, muted=True), lambda event: event.user, 92),
+    ]

@@ -1,0 +1,1 @@
+"""The Apps page: policies, with their apps, rules and settings."""

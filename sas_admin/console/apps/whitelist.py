@@ -1,0 +1,217 @@
+"""A policy's apps, each compared with the file that is at its path now."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from PySide6.QtWidgets import QApplication, QMenu, QWidget
+
+from sas_admin.console import terms
+from sas_admin.console.apps import pickers
+from sas_admin.console.apps.editor import Editor
+from sas_admin.ui import forms, icons, jobs, words
+from sas_admin.ui.cells import Cell
+from sas_admin.ui.feedback import Empty
+from sas_admin.ui.jobs import Job
+from sas_admin.ui.language import tr
+from sas_admin.ui.table import Column, Table
+from sas_admin.ui.theme import Tone
+from sas_admin.ui.widgets import Button, Label, add_action, column, row
+from sas_engine.access.policy import App
+from sas_engine.access.whitelist import AppState, AppStatus
+from sas_engine.api import policies
+from sas_engine.api.policies import Change
+from sas_engine.errors import SasError
+
+
+class Row(NamedTuple):
+    app: App
+    status: AppStatus | None
+    """None until its file has been hashed."""
+
+    @property
+    def can_renew(self) -> bool:
+        return self.status is not None and policies.needs_refresh(self.status)
+
+
+class Whitelist(QWidget):
+    def __init__(self, editor: Editor) -> None:
+        super().__init__()
+        self._editor = editor
+        self._known: dict[str, Row] = {}
+        self._checking: Job | None = None
+        advice = tr(
+            "Drop programs, .desktop files, folders or checksum lists here, or pick from what is installed."
+        )
+        empty = Empty(
+            "apps", tr("No app is approved yet"), advice, Button(tr("Installed apps…"), self._pick_installed)
+        )
+        self.table = Table(
+            tr("Approved apps"),
+            _columns(),
+            empty,
+            key_of=lambda row: row.app.name,
+            text_of=lambda row: (
+                f"{row.app.title} {row.app.name} {row.app.path} {row.app.md5 or ''} {row.app.sha256 or ''}"
+            ),
+            tall=True,
+            many=True,
+        )
+        self._remove = Button(tr("Remove"), self._remove_selected, icon="trash")
+        self._more = Button(tr("More for the selected apps"), icon="more", bare=True).with_menu(
+            self._fill_menu
+        )
+        add = Button(tr("Add"), icon="plus", kind="primary").with_menu(self._fill_add_menu)
+        bar = row(
+            add, self._remove, self._more, None, forms.search_box(tr("Search the apps"), self.table.search)
+        )
+        hint = Label(
+            tr("Drop programs, .desktop files, folders or checksum lists anywhere on this page."), "caption"
+        )
+        self.setLayout(column(bar, self.table, hint, gap=10, grow=self.table))
+        self.table.selection_changed.connect(self._show_selection)
+        self.table.selection_changed.connect(lambda: hint.setVisible(bool(self.table.rows)))
+        self.table.followed.connect(lambda row: self._renew([row]))
+        self.table.deleted.connect(self._remove_selected)
+        self.table.with_menu(self._fill_menu)
+        editor.changed.connect(self._show_policy)
+
+    def add(self, paths: Sequence[Path]) -> None:
+        self._editor.edit(partial(_allow_files, paths), terms.approved)
+
+    def check_files(self) -> None:
+        def check(job: Job) -> dict[str, Row]:
+            return {each.app.name: Row(each.app, each) for each in policies.app_states(policy, job.report)}
+
+        def done(known: dict[str, Row]) -> None:
+            if policy is self._editor.policy:
+                self._known = known
+                self.table.show_rows(list(known.values()))
+
+        if self._checking:
+            self._checking.cancel()
+        if shown := self._editor.policy:
+            policy = shown
+            self._checking = jobs.start(self, check, done, self._editor.show_error, queues=[self])
+
+    def _show_policy(self) -> None:
+        apps, known = self._editor.policy.apps if self._editor.policy else (), self._known.get
+        self.table.show_rows(
+            [old if (old := known(app.name)) and old.app is app else Row(app, None) for app in apps]
+        )
+        self.check_files()
+
+    def _show_selection(self) -> None:
+        for button in (self._remove, self._more):
+            button.setEnabled(bool(self.table.selected()))
+
+    def _fill_add_menu(self, menu: QMenu) -> None:
+        pick_files = partial(forms.pick_files, self, tr("Choose programs or checksum lists"), self.add)
+        pick_folder = partial(
+            forms.pick_folder, self, tr("Choose a folder of programs"), lambda path: self.add([path])
+        )
+        add_action(menu, tr("Installed apps…"), self._pick_installed, icon="apps")
+        add_action(menu, tr("Programs or checksum lists…"), pick_files, icon="file")
+        add_action(menu, tr("A folder of programs…"), pick_folder, icon="folder")
+        add_action(
+            menu, tr("Apps from the log…"), lambda: pickers.pick_logged(self, self._editor), icon="activity"
+        )
+
+    def _fill_menu(self, menu: QMenu) -> None:
+        rows = self.table.selected()
+        apps = [row.app for row in rows]
+        renewable, older = any(row.can_renew for row in rows), any(app.earlier for app in apps)
+        add_action(menu, tr("Re-approve"), partial(self._renew, rows), icon="refresh", enabled=renewable)
+        add_action(
+            menu,
+            tr("Stop accepting earlier versions"),
+            partial(self._drop_old, apps),
+            icon="clock",
+            enabled=older,
+        )
+        if all(app.read_only for app in apps):
+            add_action(menu, tr("Let it write"), partial(self._set_read_only, apps, False), icon="edit")
+        else:
+            add_action(menu, tr("Make read-only"), partial(self._set_read_only, apps, True), icon="eye")
+        menu.addSeparator()
+        for text, digest in ((tr("Copy MD5"), apps[0].md5), (tr("Copy SHA-256"), apps[0].sha256)):
+            copy = partial(QApplication.clipboard().setText, digest or "")
+            add_action(menu, text, copy, icon="copy", enabled=bool(digest) and len(apps) == 1)
+        menu.addSeparator()
+        add_action(menu, tr("Remove"), self._remove_selected, icon="trash")
+
+    def _pick_installed(self) -> None:
+        pickers.pick_installed(self, self.add)
+
+    def _renew(self, rows: Sequence[Row]) -> None:
+        statuses = [row.status for row in rows if row.status and row.can_renew]
+        self._editor.edit(lambda name, job: policies.refresh(name, statuses), terms.approved)
+
+    def _drop_old(self, apps: Sequence[App]) -> None:
+        # With no digests found, a file that has changed isn't approved along the way.
+        statuses = [AppStatus(app, AppState.APPROVED) for app in apps]
+        self._editor.edit(lambda name, job: policies.refresh(name, statuses, keep_old=False))
+
+    def _set_read_only(self, apps: Sequence[App], read_only: bool) -> None:
+        self._editor.edit(
+            lambda name, job: policies.set_read_only(name, [app.name for app in apps], read_only)
+        )
+
+    def _remove_selected(self) -> None:
+        if names := [row.app.name for row in self.table.selected()]:
+            self._editor.edit(
+                lambda name, job: policies.remove_apps(name, names),
+                lambda change: tr("Removed {apps}", apps=terms.app_names(change.apps)),
+            )
+
+
+def _allow_files(paths: Sequence[Path], name: str, job: Job) -> Change:
+    """One drop is one change, so that one undo takes it back. If a file is refused, none is added."""
+    lists = [path for path in paths if policies.is_checksum_list(path)]
+    programs = [path for path in paths if path not in lists]
+    changes = [policies.allow(name, programs, on_progress=job.report)] if programs else []
+    try:
+        for path in lists:
+            changes.append(policies.import_checksums(name, path))
+    except SasError:
+        if changes:
+            policies.save_policy(changes[0].before)
+        raise
+    return replace(
+        changes[-1],
+        before=changes[0].before,
+        apps=tuple(app for change in changes for app in change.apps),
+        notices=tuple(notice for change in changes for notice in change.notices),
+    )
+
+
+def _state(row: Row) -> Cell:
+    if not row.status:
+        return Cell(tr("Checking"), pill=Tone.MUTED)
+    name, tone = {
+        AppState.APPROVED: (tr("Approved"), Tone.GOOD),
+        AppState.CHANGED: (tr("Changed"), Tone.DANGER),
+        AppState.MISSING: (tr("Missing"), Tone.MUTED),
+        AppState.MD5_ONLY: (tr("MD5 only"), Tone.WARNING),
+    }[row.status.state]
+    return Cell(name, pill=tone, action=tr("Re-approve") if row.can_renew else "")
+
+
+def _columns() -> list[Column[Row]]:
+    def name(row: Row) -> Cell:
+        return Cell(row.app.title, words.short_path(row.app.path), icon=icons.app_icon(row.app.shortcut.icon))
+
+    def digests(row: Row) -> Cell:
+        return Cell(f"MD5     {row.app.md5 or '—'}", f"SHA-256 {row.app.sha256 or '—'}", mono=True)
+
+    def access(row: Row) -> Cell:
+        return Cell(tr("Read-only") if row.app.read_only else tr("Read, write"), muted=True)
+
+    return [
+        Column(tr("App"), name, lambda row: row.app.title.casefold()),
+        Column(tr("Checksums"), digests, lambda row: row.app.md5 or ""),
+        Column(tr("Access"), access, lambda row: row.app.read_only, 112),
+        Column(tr("State"), _state, lambda row: row.status.state if row.status else "", 116),
+    ]

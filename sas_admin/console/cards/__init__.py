@@ -1,0 +1,1 @@
+"""The Cards page: the cards at hand, above the inventory."""

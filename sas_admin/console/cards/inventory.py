@@ -1,0 +1,173 @@
+"""The inventory: every card that was planned or formatted on this machine."""
+
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtWidgets import QMenu, QWidget
+
+from sas_admin.console import terms
+from sas_admin.console.page import Page
+from sas_admin.console.prompts import TextDialog
+from sas_admin.ui import forms, words
+from sas_admin.ui.cells import Cell
+from sas_admin.ui.dialog import confirm
+from sas_admin.ui.feedback import Empty
+from sas_admin.ui.language import tr
+from sas_admin.ui.table import Column, Table
+from sas_admin.ui.widgets import Button, Label, add_action, column, row
+from sas_engine.api import inventory
+from sas_engine.api.inventory import CardRecord, RosterResult, State
+
+
+class InventoryPanel(QWidget):
+    def __init__(self, page: Page) -> None:
+        super().__init__()
+        self._page = page
+        states = {state: terms.card_state(state)[0] for state in State}
+        advice = tr(
+            "Each card that you format is listed here. To plan labels and holders ahead, import a roster."
+        )
+        self.table = Table(
+            tr("Inventory"),
+            _columns(),
+            Empty("list", tr("No cards yet"), advice, compact=True),
+            key_of=lambda card: card.number,
+            text_of=lambda card: " ".join(
+                (card.label, card.holder, card.id or "", card.policy or "", states[card.state], *card.keys)
+            ),
+        )
+        self._count = Label("", "muted")
+        self._lost = Button(tr("Mark as lost…"), self._confirm_lost)
+        search = forms.search_box(tr("Search the inventory"), self.table.search)
+        more = Button(tr("More for the inventory"), icon="more", bare=True).with_menu(self._fill_menu)
+        bar = row(
+            Label(tr("Inventory"), "heading"),
+            self._count,
+            None,
+            search,
+            self._lost,
+            Button(tr("Import roster…"), self._choose_roster),
+            more,
+        )
+        self.setLayout(column(bar, self.table, gap=10, grow=self.table))
+        self.table.with_menu(self._fill_card_menu)
+        self.table.opened.connect(self._change_holder)
+        self.table.selection_changed.connect(self._show_selection)
+        page.follow(page.session.inventory, lambda: self.table.show_rows(page.session.inventory.items))
+
+    def import_roster(self, path: Path) -> None:
+        def done(result: RosterResult) -> None:
+            self._page.banner.done(
+                tr(
+                    "Imported the roster: {planned} planned, {updated} updated, {unchanged} unchanged",
+                    planned=words.number(result.planned),
+                    updated=words.number(result.updated),
+                    unchanged=words.number(result.unchanged),
+                )
+            )
+
+        self._page.run(lambda job: inventory.import_roster(path), done)
+
+    def _choose_roster(self) -> None:
+        forms.pick_file(self, tr("Import a roster with the columns label and holder"), self.import_roster)
+
+    def _export(self, path: Path) -> None:
+        def done(count: int) -> None:
+            text = tr(
+                "Exported {cards} to {path}", cards=terms.card_count(count), path=words.short_path(path)
+            )
+            self._page.banner.done(text)
+
+        self._page.run(lambda job: inventory.export_inventory(path), done)
+
+    def _show_selection(self) -> None:
+        card = self.table.current()
+        self._lost.setEnabled(card is not None and card.state is State.ISSUED)
+        self._count.setText(terms.card_count(len(self.table.rows)))
+
+    def _fill_menu(self, menu: QMenu) -> None:
+        export = partial(forms.pick_new_file, self, tr("Export the inventory"), "inventory.csv", self._export)
+        add_action(menu, tr("Export as CSV…"), export, icon="export")
+        if self.table.current():
+            menu.addSeparator()
+            self._fill_card_menu(menu)
+
+    def _fill_card_menu(self, menu: QMenu) -> None:
+        if not (card := self.table.current()):
+            return
+        add_action(menu, tr("Change the holder…"), partial(self._change_holder, card), icon="edit")
+        if card.state is State.ISSUED:
+            add_action(menu, tr("Mark as lost…"), self._confirm_lost, icon="warning")
+        if card.state in (State.LOST, State.RETIRED):
+            add_action(menu, tr("Mark as issued"), partial(self._mark, card, State.ISSUED), icon="check")
+        if card.state in (State.ISSUED, State.LOST):
+            add_action(menu, tr("Mark as retired"), partial(self._mark, card, State.RETIRED), icon="clock")
+        else:
+            add_action(
+                menu, tr("Remove from the inventory…"), partial(self._confirm_removal, card), icon="trash"
+            )
+
+    def _confirm_lost(self) -> None:
+        if card := self.table.current():
+            text = tr(
+                "Kiosks refuse the card once they have a new bundle. You can mark it as issued if it "
+                "turns up."
+            )
+            title = tr("Mark “{name}” as lost?", name=terms.card_name(card))
+            confirm(self, title, text, tr("Mark as lost"), partial(self._mark, card, State.LOST))
+
+    def _mark(self, card: CardRecord, state: State) -> None:
+        def done(marked: CardRecord) -> None:
+            if State.LOST in (card.state, state):
+                offer = tr("Make a bundle"), partial(self._page.session.page_wanted.emit, "kiosks")
+                self._page.banner.done(tr("Give your kiosks a new bundle, so that they know."), offer=offer)
+
+        self._page.run(lambda job: inventory.set_state(_reference(card), state), done)
+
+    def _confirm_removal(self, card: CardRecord) -> None:
+        remove = partial(
+            self._page.run, lambda job: inventory.remove_card(_reference(card)), lambda removed: None
+        )
+        title = tr("Remove “{name}” from the inventory?", name=terms.card_name(card))
+        confirm(self, title, tr("The card itself isn't changed."), tr("Remove"), remove)
+
+    def _change_holder(self, card: CardRecord) -> None:
+        TextDialog(
+            self,
+            tr("Who holds “{name}”?", name=terms.card_name(card)),
+            "",
+            tr("Save"),
+            name=tr("Holder"),
+            value=card.holder,
+            work=partial(inventory.set_holder, _reference(card)),
+            on_done=lambda changed: self._page.session.reload(),
+        ).open()
+
+
+def _reference(card: CardRecord) -> str:
+    return card.id or card.label
+
+
+def _columns() -> list[Column[CardRecord]]:
+    def state(card: CardRecord) -> Cell:
+        name, tone = terms.card_state(card.state)
+        return Cell(name, pill=tone)
+
+    def policy(card: CardRecord) -> Cell:
+        return Cell(terms.policy_name(card.policy, card.policy_revision) if card.id else "", muted=True)
+
+    return [
+        Column(tr("Label"), lambda card: Cell(card.label), lambda card: card.label.casefold()),
+        Column(tr("Holder"), lambda card: Cell(card.holder), lambda card: card.holder.casefold()),
+        Column(tr("State"), state, lambda card: card.state, 104),
+        Column(tr("Policy"), policy, lambda card: card.policy or ""),
+        Column(
+            tr("Formatted"),
+            lambda card: Cell(words.day(card.formatted), muted=True),
+            lambda card: card.formatted.timestamp() if card.formatted else 0,
+            112,
+        ),
+        Column(
+            tr("Card ID"), lambda card: Cell((card.id or "")[:8], mono=True), lambda card: card.id or "", 90
+        ),
+    ]

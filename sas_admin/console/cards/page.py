@@ -1,0 +1,134 @@
+"""The cards at hand, above the inventory; and on the first start, the welcome."""
+
+import os
+from pathlib import Path
+
+from PySide6.QtCore import QEvent, QObject
+from PySide6.QtGui import QKeySequence
+from PySide6.QtWidgets import QStackedWidget
+
+from sas_admin.console import preferences
+from sas_admin.console.cards.inventory import InventoryPanel
+from sas_admin.console.cards.tile import Tile
+from sas_admin.console.cards.welcome import Practice, Welcome
+from sas_admin.console.page import Page
+from sas_admin.console.recovery import show_recovery_code
+from sas_admin.console.session import Session
+from sas_admin.ui import forms, jobs
+from sas_admin.ui.feedback import Empty
+from sas_admin.ui.language import tr
+from sas_admin.ui.theme import Tone
+from sas_admin.ui.widgets import Button, column, frame, scrolling
+from sas_engine.api import devices
+
+_ROOM_FOR_INVENTORY = 230
+
+
+class CardsPage(Page):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session, tr("Cards"))
+        self.tiles: dict[Path, Tile] = {}
+        self._welcomed = preferences.Preferences.load().welcomed
+        self._welcome: Welcome | None = None
+        open_image = Button(tr("Open image…"), self._choose_images, icon="folder")
+        open_image.setShortcut(QKeySequence("Ctrl+O"))
+        self.header.addStretch(1)
+        self.header.addWidget(open_image)
+        self.header.addWidget(
+            Button(tr("Format cards"), lambda: session.page_wanted.emit("format"), icon="plus")
+        )
+        advice = tr("Insert a card and it appears here. You can also drop a card image on this page.")
+        self._empty = frame(
+            column(Empty("card", tr("No card is inserted"), advice, compact=True), margin=10), "panel"
+        )
+        self._list = column(self._empty)
+        self._area = scrolling(column(self._list, None, gap=0))
+        self.inventory = InventoryPanel(self)
+        self._stack = QStackedWidget()
+        self._stack.addWidget(frame(column(self._area, self.inventory, gap=18, grow=self.inventory)))
+        self.body.addWidget(self._stack, 1)
+        self.accept_drops(tr("Drop card images to open them, or a roster to import it"))
+        for watched in (self._area.widget(), self._stack):
+            if watched:
+                watched.installEventFilter(self)
+        session.shelf.changed.connect(self._show_cards)
+        session.shelf.failed.connect(self.banner.fail)
+        self.follow(session.inventory, self._show_cards)
+        session.keys.changed.connect(self._offer_welcome)
+
+    def take_files(self, paths: list[Path]) -> None:
+        for path in paths:
+            if path.suffix.lower() in (".csv", ".tsv", ".txt"):
+                self.inventory.import_roster(path)
+            else:
+                self._open_image(path)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """The cards get the height that they need, as long as some inventory still shows."""
+        if event.type() in (QEvent.Type.LayoutRequest, QEvent.Type.Resize):
+            width = self._area.viewport().width()
+            needed = (
+                self._list.heightForWidth(width)
+                if self._list.hasHeightForWidth()
+                else self._list.sizeHint().height()
+            )
+            self._area.setMaximumHeight(needed)
+            self._area.setMinimumHeight(
+                max(0, min(needed, self.height() - self._stack.y() - 38 - _ROOM_FOR_INVENTORY))
+            )
+        return False
+
+    def _choose_images(self) -> None:
+        forms.pick_files(self, tr("Open card images"), self.take_files)
+
+    def _open_image(self, path: Path) -> None:
+        def opened(disk: devices.Disk) -> None:
+            self.session.shelf.add_images([disk.path])
+            self.session.shelf.read(disk.path)
+
+        self.banner.hide()
+        jobs.start(self, lambda job: devices.describe(Path(os.path.realpath(path))), opened, self.banner.fail)
+
+    def _show_cards(self) -> None:
+        items = self.session.shelf.items
+        for path in self.tiles.keys() - items.keys():
+            self.tiles.pop(path).retire(self.banner)
+        for path, item in items.items():
+            if path not in self.tiles:
+                self.tiles[path] = Tile(self.session, item)
+                self._list.addWidget(self.tiles[path])
+            self.tiles[path].show_item(item)
+        self._empty.setVisible(not items)
+
+    def _offer_welcome(self) -> None:
+        if self.session.keys.items:
+            if self._welcome and not self._welcome.begun:
+                self._end_welcome()
+        elif not (self._welcomed or self._welcome):
+            self._welcome = Welcome()
+            self._welcome.skipped.connect(self._end_welcome)
+            self._welcome.finished.connect(self._show_practice)
+            self._stack.setCurrentIndex(self._stack.addWidget(self._welcome))
+            self.header_widget.hide()
+
+    def _end_welcome(self) -> None:
+        self._welcomed = True
+        preferences.remember(self, welcomed=True)
+        if self._welcome:
+            self._stack.removeWidget(self._welcome)
+            self._welcome.deleteLater()
+        self._welcome = None
+        self.header_widget.show()
+
+    def _show_practice(self, practice: Practice) -> None:
+        self._end_welcome()
+        self.session.shelf.add_images([practice.path])
+        self.session.reload()
+        tile = self.tiles[practice.path]
+        text = tr(
+            "Only the app that you chose can open it. Use Start app, and save a file in the card's folder."
+        )
+        offer = tr("Recovery code…"), lambda: show_recovery_code(self, practice.recovery)
+        detail = "\n".join([text, *practice.notices])
+        self.banner.say(Tone.GOOD, tr("Your practice card is ready"), detail, offer)
+        tile.work.mount()

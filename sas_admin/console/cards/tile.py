@@ -1,0 +1,224 @@
+"""One card on the Cards page: what it is, and the buttons for what can be done with it now."""
+
+from functools import partial
+
+from PySide6.QtWidgets import QFrame, QMenu, QSizePolicy
+
+from sas_admin.console import terms
+from sas_admin.console.cards import dialogs
+from sas_admin.console.cards.slots import SlotsDialog
+from sas_admin.console.cards.work import CardWork
+from sas_admin.console.session import Session
+from sas_admin.console.shelf import Item, Standing
+from sas_admin.ui import icons, jobs, theme, words
+from sas_admin.ui.feedback import Banner, Bar, Meter
+from sas_admin.ui.language import tr
+from sas_admin.ui.theme import Tone
+from sas_admin.ui.widgets import Button, Glyph, Line, Pill, add_action, column, frame, row
+from sas_engine.access.policy import App, Policy
+from sas_engine.api import mounts
+from sas_engine.api.inventory import CardRecord, State
+
+_APPS_IN_MENU = 30
+
+
+class Tile(QFrame):
+    def __init__(self, session: Session, item: Item) -> None:
+        super().__init__()
+        self.setObjectName("panel")
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
+        self.session, self.item = session, item
+        self.banner, self.meter = Banner(), Meter()
+        self.work = CardWork(self, session, item.path, self.banner, self.meter)
+        self.title, self.state, self._lost = Line("", "heading"), Pill(), Pill()
+        self.summary, self._place, self._usage = Line("", "muted"), Line("", "caption"), Line("", "caption")
+        self._glyph, self._bar = Glyph("card", 48, tile=True), Bar(tr("Space used"))
+        self._bar.setFixedWidth(96)
+        self._lost.show_state(*terms.card_state(State.LOST))
+        self._policy: Policy | None = None
+        self._policy_of: object = None
+        self._trouble = ""
+        self._start = Button(tr("Start app"), icon="play", kind="primary").with_menu(self._fill_apps)
+        self._main = Button("", self._do_main)
+        more = Button(tr("More for this card"), icon="more", bare=True).with_menu(self._fill_menu)
+        self._buttons = frame(row(self._start, self._main, more))
+        self._gauge = frame(row(self._bar, self._usage, 4))
+        text = column(
+            row(self.title, self.state, self._lost, None),
+            self.summary,
+            row(self._gauge, self._place, None),
+            gap=3,
+        )
+        top = row(self._glyph, text, self._buttons, gap=14, grow=text)
+        self.setLayout(column(top, self.meter, self.banner, gap=10, margin=12))
+        self.work.busy_changed.connect(lambda busy: self._buttons.setEnabled(not busy))
+
+    def show_item(self, item: Item) -> None:
+        self.item, facts, standing = item, item.facts, item.standing
+        record = self._record()
+        name, tone = _standing(standing)
+        title = item.name if facts or not item.disk else terms.disk_name(item.disk)
+        self.title.setText(title)
+        self.setAccessibleName(f"{title}: {name}")
+        self.state.show_state(name, tone)
+        self._lost.setVisible(record is not None and record.state is State.LOST)
+        self._glyph.change("lock" if standing is Standing.LOCKED else terms.disk_icon(item.disk), tone)
+        self.summary.setText(self._summary(record))
+        self._gauge.setVisible(facts is not None)
+        if facts:
+            self._bar.show_share(facts.used, facts.capacity)
+            theme.restyle(self._bar, tone="warning" if facts.free < facts.capacity / 10 else "")
+            self._usage.setText(
+                tr("{free} free of {size}", free=words.size(facts.free), size=words.size(facts.size))
+            )
+        size = words.size(item.disk.size) if item.disk and not facts else ""
+        self._place.setText(
+            words.joined(size, words.short_path(item.mount.folder if item.mount else item.path))
+        )
+        self._show_buttons(standing)
+        self._show_trouble()
+        self._load_policy()
+
+    def retire(self, banner: Banner) -> None:
+        """The card is gone. What its last job has to say goes to `banner`."""
+        self.hide()
+        self.work.hand_over(banner, self.deleteLater)
+
+    def _record(self) -> CardRecord | None:
+        facts = self.item.facts
+        return self.session.record_of(facts.id) if facts else None
+
+    def _summary(self, record: CardRecord | None) -> str:
+        item = self.item
+        protected = (item.disk and item.disk.write_protected) or (item.mount and item.mount.read_only)
+        limit = tr("Read-only") if protected else ""
+        if item.facts:
+            policy = terms.policy_name(item.facts.policy, item.revision)
+            return words.joined(record.holder if record else "", tr("Policy: {name}", name=policy), limit)
+        if item.standing is Standing.LOCKED:
+            return tr("No stored key has opened it. It may be a SAS card, or hold other data.")
+        return words.joined(terms.held(item), limit)
+
+    def _show_buttons(self, standing: Standing) -> None:
+        self._start.setVisible(standing is Standing.MOUNTED)
+        self._buttons.setVisible(standing is not Standing.FORMATTING)
+        self._main.setEnabled(standing is not Standing.READING)
+        if self.item.mount:
+            self._main.change(tr("Eject"), icon="eject")
+        elif standing is Standing.LOCKED:
+            self._main.change(tr("Unlock…"), icon="unlock")
+        elif standing is Standing.FOREIGN:
+            self._main.change(tr("Format…"), icon="format")
+        elif standing in (Standing.BUSY, Standing.TROUBLED):
+            self._main.change(tr("Try again"), icon="refresh")
+        else:
+            self._main.change(tr("Mount"), icon="unlock", kind="primary")
+
+    def _show_trouble(self) -> None:
+        """Once, so that it can be dismissed and doesn't cover a job's result."""
+        item = self.item
+        error = item.error if item.standing is Standing.TROUBLED else None
+        trouble = (item.mount.fault if item.mount else str(error or "")) or ""
+        if trouble != self._trouble:
+            self._trouble = trouble
+            if error:
+                self.work.show_error(error, lambda: self.session.shelf.read(item.path))
+            elif trouble:
+                self.banner.say(Tone.DANGER, tr("The card failed or was removed"), trouble)
+
+    def _do_main(self) -> None:
+        item = self.item
+        if item.mount:
+            self.work.eject()
+        elif item.standing is Standing.LOCKED:
+            self.work.unlock()
+        elif item.standing is Standing.FOREIGN:
+            self.session.format_wanted.emit(item.path)
+        elif item.standing is Standing.READY:
+            self.work.mount()
+        else:
+            self._trouble = ""
+            self.banner.hide()
+            self.session.shelf.read(item.path)
+
+    def _load_policy(self) -> None:
+        def take(policy: Policy | None) -> None:
+            self._policy = policy
+
+        mount = self.item.mount if self.item.standing is Standing.MOUNTED else None
+        version = mount and (mount.pid, mount.policy, mount.revision)
+        if version != self._policy_of:
+            self._policy, self._policy_of = None, version
+            if mount:
+                jobs.start(
+                    self,
+                    lambda job: mounts.mounted_policy(mount.folder),
+                    take,
+                    self.banner.fail,
+                    queues=[self],
+                )
+
+    def _fill_apps(self, menu: QMenu) -> None:
+        apps = [app for app in self._policy.apps if app.path.startswith("/")] if self._policy else []
+        for app in apps[:_APPS_IN_MENU]:
+            add_action(menu, app.title, partial(self._start_app, app)).setIcon(
+                icons.app_icon(app.shortcut.icon)
+            )
+        if self._policy and not apps:
+            add_action(menu, tr("This card's policy has no app to start"), lambda: None, enabled=False)
+        menu.addSeparator()
+        add_action(menu, tr("Another program…"), self.work.choose_program)
+        if self.item.mount and self.item.mount.policy is None:
+            add_action(menu, tr("Open the folder"), self.work.open_folder, icon="folder")
+
+    def _start_app(self, app: App) -> None:
+        self.work.start_app(app.title, [app.path, *app.shortcut.arguments])
+
+    def _fill_menu(self, menu: QMenu) -> None:
+        item, work = self.item, self.work
+        closed, known = item.mount is None, item.standing in (Standing.READY, Standing.MOUNTED)
+        ours = closed and item.standing is not Standing.FOREIGN
+        add_action(menu, tr("Details"), lambda: dialogs.show_details(self, item), icon="info", enabled=known)
+        add_action(
+            menu,
+            tr("Apply a policy…"),
+            lambda: dialogs.ApplyDialog(work).open(),
+            icon="shield",
+            enabled=known,
+        )
+        menu.addSeparator()
+        if not closed:
+            add_action(menu, tr("Eject the card first for these:"), lambda: None, enabled=False)
+        for text, icon, act, enabled in (
+            (
+                tr("Mount with options…"),
+                "settings",
+                lambda: dialogs.MountDialog(work).open(),
+                closed and known,
+            ),
+            (tr("Unlock with a code or passphrase…"), "unlock", work.unlock, closed),
+            (tr("Slots…"), "key", lambda: SlotsDialog(work).open(), closed and known),
+            (tr("Check"), "success", work.check, ours),
+            (tr("Copy a folder in…"), "import", work.choose_folder_to_import, closed and known),
+            (tr("Copy files in…"), "file", work.choose_files_to_import, closed and known),
+            (tr("Copy everything out…"), "export", work.choose_folder_to_export, closed and known),
+            (tr("Format…"), "format", lambda: self.session.format_wanted.emit(item.path), closed),
+        ):
+            add_action(menu, text, act, icon=icon, enabled=enabled)
+        if item.path in self.session.shelf.images:
+            close = partial(self.session.shelf.close_image, item.path)
+            add_action(menu, tr("Remove from this list"), close, icon="close", enabled=closed)
+
+
+def _standing(standing: Standing) -> tuple[str, Tone]:
+    return {
+        Standing.READING: (tr("Reading…"), Tone.MUTED),
+        Standing.FORMATTING: (tr("Formatting…"), Tone.ACCENT),
+        Standing.READY: (tr("Ready"), Tone.ACCENT),
+        Standing.MOUNTED: (tr("Mounted"), Tone.GOOD),
+        Standing.FAILED: (tr("Mount failed"), Tone.DANGER),
+        Standing.LOCKED: (tr("Locked"), Tone.WARNING),
+        Standing.FOREIGN: (tr("Not a SAS card"), Tone.MUTED),
+        Standing.BUSY: (tr("In use"), Tone.WARNING),
+        Standing.TROUBLED: (tr("Needs attention"), Tone.DANGER),
+    }[standing]

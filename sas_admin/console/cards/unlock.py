@@ -1,0 +1,69 @@
+"""Unlocking a card that no stored key opened by itself."""
+
+from dataclasses import replace
+from functools import partial
+
+from PySide6.QtWidgets import QWidget
+
+from sas_admin.console import prompts
+from sas_admin.console.shelf import Item, Shelf
+from sas_admin.ui import forms, theme
+from sas_admin.ui.dialog import Dialog
+from sas_admin.ui.forms import Choice, Form
+from sas_admin.ui.jobs import Job
+from sas_admin.ui.language import tr
+from sas_engine.api import cards
+from sas_engine.api.cards import CardInfo, Unlocking
+from sas_engine.api.slots import SlotKind
+from sas_engine.errors import OlderCopy, SasError, WrongSecret
+
+
+class UnlockDialog(Dialog):
+    def __init__(self, parent: QWidget, shelf: Shelf, item: Item) -> None:
+        text = tr("What you enter is kept in memory until the card is removed or this window is closed.")
+        super().__init__(parent, tr("Unlock “{name}”", name=item.name), text, tr("Unlock"), width=540)
+        self._shelf, self._path = shelf, item.path
+        self._way = Choice(
+            [
+                (tr("A recovery code"), SlotKind.RECOVERY),
+                (tr("A passphrase"), SlotKind.PASSPHRASE),
+                (tr("A stored key, with its PIN or passphrase"), SlotKind.KEY),
+            ]
+        )
+        if not item.info and not isinstance(item.error, WrongSecret):
+            self._way.choose(SlotKind.KEY)
+        self._code, self._passphrase = forms.entry(placeholder="-".join(["XXXX"] * 8)), forms.secret_entry()
+        self._code.setFont(theme.font(mono=True))
+        form = Form()
+        form.add(tr("Unlock with"), self._way)
+        self._rows = {
+            SlotKind.RECOVERY: form.add(
+                tr("Recovery code"), self._code, tr("Letter case and dashes don't matter.")
+            ),
+            SlotKind.PASSPHRASE: form.add(tr("Passphrase"), self._passphrase),
+        }
+        self.body.addWidget(form)
+        self._way.currentIndexChanged.connect(self._show_field)
+        self._show_field()
+
+    def submit(self, *, accept_older: bool = False) -> None:
+        def work(job: Job) -> CardInfo:
+            return cards.card_info(self._path, replace(unlocking, ask=prompts.asker(job)))
+
+        def done(info: CardInfo) -> None:
+            self._shelf.update(self._path, unlocking=unlocking, info=info, error=None)
+
+        unlocking = Unlocking(
+            recovery_code=self._code.text() if self._way.value is SlotKind.RECOVERY else None,
+            passphrase=self._passphrase.text() if self._way.value is SlotKind.PASSPHRASE else None,
+            accept_older=accept_older,
+        )
+        self.run(work, done, queues=[self._path])
+
+    def show_error(self, error: SasError) -> None:
+        anyway = tr("Use it anyway"), partial(self.submit, accept_older=True)
+        self.banner.fail(error, anyway if isinstance(error, OlderCopy) else None)
+
+    def _show_field(self) -> None:
+        for kind, line in self._rows.items():
+            line.setVisible(kind is self._way.value)

@@ -1,0 +1,198 @@
+"""Creating, copying, importing, exporting and deleting keys. Each says where the secret will be kept."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtWidgets import QCheckBox, QRadioButton, QWidget
+
+from sas_admin.console import prompts, terms
+from sas_admin.console.prompts import NewPassphrase
+from sas_admin.ui import forms, jobs, words
+from sas_admin.ui.dialog import Dialog
+from sas_admin.ui.forms import Choice, Form, PathEntry
+from sas_admin.ui.jobs import Job
+from sas_admin.ui.language import tr
+from sas_admin.ui.theme import Tone
+from sas_admin.ui.widgets import Label, column, frame, row
+from sas_engine.api import keys
+from sas_engine.api.inventory import State
+from sas_engine.api.keys import Destination, InFile, InKeyring, KeyInfo, OnToken, Store, TokenInfo
+from sas_engine.errors import NotFound, SasError, Unavailable
+
+_CARDS_NAMED = 12
+
+OnKey = Callable[[KeyInfo], object]
+
+
+class _PlaceDialog(Dialog):
+    """A dialog that ends with the choice of a key store."""
+
+    def add_places(self, form: Form) -> None:
+        self._stores = {store: QRadioButton(terms.store_name(store)) for store in Store}
+        self._explanation = Label("", "caption", wrap=True)
+        choices = frame(row(*self._stores.values(), None, gap=18))
+        choices.setProperty("option", True)
+        form.add(tr("Keep it in"), choices, self._explanation)
+        self._file = PathEntry(
+            lambda parent, then: forms.pick_new_file(parent, tr("Where to keep the key"), "sas.key", then),
+            tr("With SAS's settings"),
+        )
+        self._token = Choice()
+        self._token.setPlaceholderText(tr("No token is plugged in"))
+        file_row = form.add(tr("File"), self._file)
+        self._passphrase = NewPassphrase(
+            form, tr("Optional. Without one, whoever can read the file has the key.")
+        )
+        self._rows = {
+            Store.FILE: (file_row, *self._passphrase.rows),
+            Store.TOKEN: (form.add(tr("Token"), self._token),),
+        }
+        self.body.addWidget(form)
+        self._stores[Store.KEYRING].setChecked(True)
+        self._show_store()
+        for button in self._stores.values():
+            button.toggled.connect(lambda checked: self._show_store() if checked else None)
+
+    def keep(self, work: Callable[[Job, Destination], KeyInfo], on_done: OnKey) -> None:
+        def destination(job: Job) -> Destination:
+            if store is Store.TOKEN:
+                secrets = prompts.secrets_for(job)
+                return (
+                    OnToken(secrets, token.serial or token.label, module=token.module)
+                    if token
+                    else OnToken(secrets)
+                )
+            return InFile(path, passphrase or None) if store is Store.FILE else InKeyring()
+
+        store, token, path = self._store, self._token.value, self._file.path
+        passphrase = self._passphrase.read(self.banner, optional=True) if store is Store.FILE else ""
+        if passphrase is not None:
+            self.run(lambda job: work(job, destination(job)), on_done)
+
+    @property
+    def _store(self) -> Store:
+        return next(store for store, button in self._stores.items() if button.isChecked())
+
+    def _show_store(self) -> None:
+        store = self._store
+        self.banner.hide()
+        self._explanation.setText(
+            {
+                Store.KEYRING: tr("The keyring unlocks when you log in."),
+                Store.FILE: tr("A file that only you can read, here or on a USB stick."),
+                Store.TOKEN: tr("A smart card or security key guards it, behind a PIN."),
+            }[store]
+        )
+        for each, lines in self._rows.items():
+            for line in lines:
+                line.setVisible(each is store)
+        if store is Store.KEYRING:
+            jobs.start(self, lambda job: keys.check_keyring(), lambda usable: None, self._warn_of_keyring)
+        elif store is Store.TOKEN:
+            jobs.start(self, lambda job: keys.list_tokens(), self._offer_tokens, self.banner.fail)
+
+    def _warn_of_keyring(self, error: SasError) -> None:
+        if self._store is Store.KEYRING:
+            advice = tr("Unlock or start it, or choose a file or a token.")
+            self.banner.say(Tone.WARNING, tr("The keyring isn't ready"), advice)
+
+    def _offer_tokens(self, tokens: list[TokenInfo]) -> None:
+        self._token.offer((words.joined(token.label, token.model), token) for token in tokens)
+        self._token.choose(self._token.value or next(iter(tokens), None))
+
+
+class CreateKeyDialog(_PlaceDialog):
+    def __init__(self, parent: QWidget, on_done: OnKey) -> None:
+        super().__init__(
+            parent, tr("New key"), tr("One key can open any number of cards."), tr("Create"), width=540
+        )
+        self._name, self._on_done, form = forms.entry(placeholder=tr("For example, office")), on_done, Form()
+        form.add(tr("Name"), self._name)
+        self.add_places(form)
+
+    def submit(self) -> None:
+        name = self._name.text().strip()
+        self.keep(lambda job, place: keys.create_key(name, place), self._on_done)
+
+
+class CopyKeyDialog(_PlaceDialog):
+    def __init__(self, parent: QWidget, name: str, on_done: OnKey) -> None:
+        text = tr("The key stays where it is, and is kept in one more place, such as on a spare token.")
+        super().__init__(parent, tr("Keep a copy of “{name}”", name=name), text, tr("Keep a copy"), width=540)
+        self._name, self._on_done = name, on_done
+        self.add_places(Form())
+
+    def submit(self) -> None:
+        self.keep(
+            lambda job, place: keys.add_copy(self._name, place, prompts.secrets_for(job)), self._on_done
+        )
+
+
+class ImportKeyDialog(_PlaceDialog):
+    def __init__(self, parent: QWidget, path: Path, on_done: OnKey) -> None:
+        super().__init__(parent, tr("Import a key"), words.short_path(path), tr("Import"), width=540)
+        self._path, self._on_done, form = path, on_done, Form()
+        self._name = forms.entry(placeholder=tr("The name in the file"))
+        form.add(tr("Name"), self._name)
+        self.add_places(form)
+
+    def submit(self) -> None:
+        name = self._name.text().strip() or None
+        self.keep(
+            lambda job, place: keys.import_key(self._path, place, prompts.secrets_for(job), name=name),
+            self._on_done,
+        )
+
+
+class ExportKeyDialog(Dialog):
+    def __init__(self, parent: QWidget, name: str, on_done: Callable[[Path], object]) -> None:
+        text = tr(
+            "The file is encrypted under a passphrase. Keep it as a backup, or import it on another machine."
+        )
+        super().__init__(parent, tr("Export “{name}”", name=name), text, tr("Export"), width=540)
+        self._name, self._on_done, form = name, on_done, Form()
+        self._default = Path.home() / f"{name}.saskey"
+        self._file = PathEntry(
+            lambda parent, then: forms.pick_new_file(parent, tr("Export"), self._default.name, then)
+        )
+        self._file.set_path(self._default)
+        form.add(tr("File"), self._file)
+        self._passphrase = NewPassphrase(form)
+        self.body.addWidget(form)
+
+    def submit(self) -> None:
+        path = self._file.path or self._default
+        if passphrase := self._passphrase.read(self.banner):
+            self.run(
+                lambda job: keys.export_key(self._name, path, passphrase, prompts.secrets_for(job)),
+                lambda nothing: self._on_done(path),
+            )
+
+
+class DeleteKeyDialog(Dialog):
+    def __init__(self, parent: QWidget, key: KeyInfo, on_done: Callable[[], object]) -> None:
+        text = tr("Every copy that SAS keeps of this key is destroyed. Exported files aren't touched.")
+        super().__init__(
+            parent, tr("Delete the key “{name}”?", name=key.name), text, tr("Delete"), kind="danger"
+        )
+        self._key, self._on_done = key, on_done
+        if issued := [card for card in key.cards if card.state is State.ISSUED]:
+            opens = tr("It opens {cards}:", cards=terms.card_count(len(issued)))
+            names = Label(terms.card_names(issued, _CARDS_NAMED), wrap=True)
+            self.body.addWidget(frame(column(Label(opens, "strong"), names, gap=4, margin=12), "panel"))
+            understood = QCheckBox()
+            explanation = tr("They will open only with another slot, such as a recovery code.")
+            self.body.addWidget(forms.option(understood, tr("I understand"), explanation))
+            understood.toggled.connect(self.ok_button.setEnabled)
+            self.ok_button.setEnabled(False)
+
+    def submit(self, *, record_only: bool = False) -> None:
+        key = self._key
+        self.run(
+            lambda job: keys.delete_key(key.name, confirmed=key.cards, record_only=record_only),
+            lambda nothing: self._on_done(),
+        )
+
+    def show_error(self, error: SasError) -> None:
+        forget = tr("Forget it"), lambda: self.submit(record_only=True)
+        self.banner.fail(error, forget if isinstance(error, Unavailable | NotFound) else None)

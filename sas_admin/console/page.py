@@ -1,0 +1,125 @@
+"""What every page has: a title with buttons beside it, a banner, and perhaps a taste for dropped files."""
+
+import os
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+from urllib.parse import unquote_to_bytes, urlsplit
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QDragEnterEvent, QDragLeaveEvent, QDropEvent
+from PySide6.QtWidgets import QWidget
+
+from sas_admin.console import prompts, terms
+from sas_admin.console.session import Feed, Session
+from sas_admin.console.shelf import Item
+from sas_admin.ui import jobs
+from sas_admin.ui.feedback import Banner
+from sas_admin.ui.jobs import Job
+from sas_admin.ui.language import tr
+from sas_admin.ui.theme import Tone
+from sas_admin.ui.widgets import Glyph, Label, column, frame, row
+from sas_engine.api import rollout
+from sas_engine.errors import SasError
+
+T = TypeVar("T")
+
+
+class Page(QWidget):
+    def __init__(self, session: Session, title: str) -> None:
+        super().__init__()
+        self.session = session
+        self.banner = Banner()
+        self.setAccessibleName(title)
+        heading = Label(title, "title")
+        heading.setMinimumHeight(34)
+        self.header = row(heading, 8)
+        self.header_widget = frame(self.header)
+        self.body = column(self.header_widget, self.banner, gap=12)
+        self.body.setContentsMargins(24, 18, 24, 20)
+        self.setLayout(self.body)
+        self._drop_zone: QWidget | None = None
+
+    def follow(self, feed: Feed[T], show: Callable[[], object]) -> None:
+        """Call `show` now and whenever the feed changes. Its errors go to the banner."""
+        feed.changed.connect(show)
+        feed.failed.connect(self.banner.fail)
+        if feed.error:
+            self.banner.fail(feed.error)
+        show()
+
+    def run(
+        self, work: Callable[[Job], T], on_done: Callable[[T], object], queues: Iterable[Hashable] = ()
+    ) -> None:
+        """A short change. Its error goes to the banner."""
+
+        def done(result: T) -> None:
+            self.session.reload()
+            on_done(result)
+
+        self.banner.hide()
+        jobs.start(self, work, done, self.banner.fail, queues=queues, precious=True)
+
+    def apply_policy(self, name: str, cards: Sequence[Item]) -> None:
+        """One card's failure doesn't stop the rest."""
+
+        def work(job: Job) -> tuple[int, list[str]]:
+            applied, notices = 0, list[str]()
+            for card in cards:
+                try:
+                    unlocking = replace(card.unlocking, ask=prompts.asker(job))
+                    notices += rollout.apply_policy(name, card.path, unlocking).notices
+                    applied += 1
+                except SasError as error:
+                    notices.append(f"{card.name}: {error}")
+            return applied, notices
+
+        def done(outcome: tuple[int, list[str]]) -> None:
+            self.session.shelf.poll_mounts()
+            for card in cards:
+                self.session.shelf.read(card.path)
+            headline = tr("Applied the policy to {cards}", cards=terms.card_count(outcome[0]))
+            self.banner.done(headline, tuple(dict.fromkeys(outcome[1])))
+
+        self.run(work, done, [card.path for card in cards])
+
+    def accept_drops(self, invitation: str) -> None:
+        text = Label(invitation, "heading")
+        text.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._drop_zone = frame(column(None, row(None, Glyph("import", 44, Tone.ACCENT), None), text, None))
+        self._drop_zone.setObjectName("dropZone")
+        self._drop_zone.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self._drop_zone.setParent(self)
+        self._drop_zone.hide()
+        self.setAcceptDrops(True)
+
+    def take_files(self, paths: list[Path]) -> None:
+        """What a page that calls `accept_drops` does with them."""
+        raise NotImplementedError
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if self._drop_zone and _local_paths(event):
+            # Never a move: the file manager would then delete the original.
+            event.setDropAction(Qt.DropAction.CopyAction)
+            event.accept()
+            self._drop_zone.setGeometry(self.rect().adjusted(12, 12, -12, -12))
+            self._drop_zone.raise_()
+            self._drop_zone.show()
+
+    def dragLeaveEvent(self, event: QDragLeaveEvent) -> None:
+        if self._drop_zone:
+            self._drop_zone.hide()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        if self._drop_zone and (paths := _local_paths(event)):
+            self._drop_zone.hide()
+            event.setDropAction(Qt.DropAction.CopyAction)
+            event.accept()
+            self.take_files(paths)
+
+
+def _local_paths(event: QDropEvent) -> list[Path]:
+    """Taken from the URL's bytes, since a file's name need not be UTF-8."""
+    urls = (bytes(url.toEncoded().data()) for url in event.mimeData().urls() if url.isLocalFile())
+    return [Path(os.fsdecode(unquote_to_bytes(urlsplit(url).path))) for url in urls]

@@ -1,0 +1,91 @@
+"""What the console remembers between runs, and where it puts things. None of it is secret or precious."""
+
+import contextlib
+import json
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+from PySide6.QtCore import QObject
+
+from sas_admin.ui import jobs
+from sas_admin.ui.theme import Scheme
+from sas_engine import home
+
+_VERSION = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Preferences:
+    scheme: Scheme = Scheme.SYSTEM
+    images: tuple[Path, ...] = ()
+    welcomed: bool = False
+
+    @classmethod
+    def load(cls) -> Self:
+        """The defaults, if the file is missing, damaged or from a newer SAS."""
+        stored = _stored()
+        with contextlib.suppress(ValueError, TypeError, LookupError):
+            if stored["version"] == _VERSION:
+                return cls(
+                    Scheme(stored["theme"]), tuple(map(Path, stored["images"])), bool(stored["welcomed"])
+                )
+        return cls()
+
+
+def remember(owner: QObject, **changes: Any) -> None:
+    """Change some fields, in the background."""
+    jobs.start(
+        owner, lambda job: save(**changes), lambda done: None, lambda error: None, queues=[Preferences]
+    )
+
+
+def save(**changes: Any) -> None:
+    """A newer SAS's file is left alone, and a failure to write costs only the memory."""
+    version = _stored().get("version")
+    if isinstance(version, int) and version > _VERSION:
+        return
+    new = replace(Preferences.load(), **changes)
+    stored = {
+        "version": _VERSION,
+        "theme": new.scheme,
+        "images": list(map(str, new.images)),
+        "welcomed": new.welcomed,
+    }
+    with contextlib.suppress(OSError):
+        home.replace_file(_path(), json.dumps(stored, indent=2).encode() + b"\n")
+
+
+def cards_folder() -> Path:
+    """Where cards are mounted and the practice image is kept."""
+    return home.state_dir() / "cards" if os.environ.get("SAS_HOME") else Path.home() / "SAS"
+
+
+def free_path(name: str, suffix: str = "") -> Path:
+    """An unused path in `cards_folder`, named after a label, which may hold anything."""
+    stem = (
+        "".join(char if char.isalnum() or char in " -_" else "-" for char in name)[:48].strip(" -") or "card"
+    )
+    path, number = cards_folder() / f"{stem}{suffix}", 1
+    while os.path.lexists(path) and not _is_empty_folder(path):
+        number += 1
+        path = cards_folder() / f"{stem}-{number}{suffix}"
+    return path
+
+
+def _is_empty_folder(path: Path) -> bool:
+    with contextlib.suppress(OSError):
+        return not path.suffix and not os.path.ismount(path) and not os.listdir(path)
+    return False
+
+
+def _path() -> Path:
+    return home.state_dir() / "console.json"
+
+
+def _stored() -> dict[str, Any]:
+    with contextlib.suppress(OSError, ValueError, RecursionError):
+        if isinstance(stored := json.loads(_path().read_bytes()), dict):
+            return stored
+    return {}

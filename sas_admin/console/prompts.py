@@ -1,0 +1,124 @@
+"""Asking for a line of text, a new passphrase, or a secret that running work turns out to need."""
+
+import queue
+from collections.abc import Callable
+from typing import TypeVar
+
+from PySide6.QtCore import QObject
+from PySide6.QtWidgets import QApplication, QWidget
+
+from sas_admin.ui import forms
+from sas_admin.ui.dialog import Dialog
+from sas_admin.ui.feedback import Banner
+from sas_admin.ui.forms import Form
+from sas_admin.ui.jobs import Job
+from sas_admin.ui.language import tr
+from sas_admin.ui.theme import Tone
+from sas_engine.api.keys import Ask, Question, SecretKind, Secrets
+from sas_engine.errors import Cancelled
+from sas_engine.keys.passphrase import ADVISED_LENGTH
+
+T = TypeVar("T")
+
+
+def secrets_for(job: Job) -> Secrets:
+    return Secrets(ask=asker(job))
+
+
+def asker(job: Job) -> Ask:
+    """The engine calls it on the job's thread, which waits while the window asks."""
+
+    def ask(question: Question) -> str:
+        answers: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        job.post(lambda: _ask(job, question, answers.put))
+        while not job.cancelled.is_set():
+            try:
+                answer = answers.get(timeout=0.2)
+            except queue.Empty:
+                continue
+            if answer is not None:
+                return answer
+            break
+        raise Cancelled("No PIN or passphrase was given.")
+
+    return ask
+
+
+def _ask(job: Job, question: Question, answer: Callable[[str | None], None]) -> None:
+    parent = QApplication.activeModalWidget() or _widget_of(job.owner)
+    if question.kind is SecretKind.PIN:
+        name, title = tr("PIN"), tr("Enter the PIN of token “{name}”", name=question.subject)
+    else:
+        name, title = tr("Passphrase"), tr("Enter the passphrase of key “{name}”", name=question.subject)
+    dialog, form, field = Dialog(parent, title, verb=tr("Unlock"), width=440), Form(), forms.secret_entry()
+    form.add(name, field)
+    dialog.body.addWidget(form)
+    if question.last_try:
+        dialog.banner.say(Tone.WARNING, tr("One more wrong PIN locks this token."))
+    # An empty PIN would use up one of the token's tries.
+    dialog.ok_button.setEnabled(False)
+    field.textChanged.connect(lambda text: dialog.ok_button.setEnabled(bool(text)))
+    dialog.finished.connect(lambda accepted: answer(field.text() if accepted else None))
+    dialog.open()
+
+
+def _widget_of(owner: QObject | None) -> QWidget:
+    assert owner is not None
+    return owner if isinstance(owner, QWidget) else _widget_of(owner.parent())
+
+
+class NewPassphrase:
+    """Two rows of a form."""
+
+    def __init__(self, form: Form, hint: str = "") -> None:
+        self._first, self._second = forms.secret_entry(), forms.secret_entry()
+        advice = tr("Use several words: under {count} characters can be guessed.", count=ADVISED_LENGTH)
+        self.rows = (
+            form.add(tr("Passphrase"), self._first),
+            form.add(tr("Once more"), self._second, hint or advice),
+        )
+
+    def read(self, banner: Banner, *, optional: bool = False) -> str | None:
+        """The passphrase, or None once `banner` says what is wrong with it."""
+        if self._first.text() != self._second.text():
+            banner.say(Tone.DANGER, tr("The two passphrases differ"), tr("Type the same one twice."))
+        elif not (self._first.text() or optional):
+            banner.say(Tone.DANGER, tr("A passphrase is needed"), tr("Type the same one twice."))
+        else:
+            return self._first.text()
+        return None
+
+    def clear(self) -> None:
+        self._first.clear()
+        self._second.clear()
+
+
+class TextDialog(Dialog):
+    """Asks for one line, and does `work` with it."""
+
+    def __init__(
+        self,
+        parent: QWidget,
+        title: str,
+        text: str,
+        verb: str,
+        *,
+        name: str,
+        value: str = "",
+        work: Callable[[str], T],
+        on_done: Callable[[T], object],
+    ) -> None:
+        super().__init__(parent, title, text, verb, width=440)
+        field, form = forms.entry(value), Form()
+        field.selectAll()
+        form.add(name, field)
+        self.body.addWidget(form)
+
+        def submit() -> None:
+            typed = field.text().strip()
+            self.run(lambda job: work(typed), on_done)
+
+        self._submit = submit
+
+    def submit(self) -> None:
+        self._submit()

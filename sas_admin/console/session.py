@@ -1,0 +1,116 @@
+"""What all pages share: the engine's lists, kept current, and requests from one page to another."""
+
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+from PySide6.QtCore import QObject, QTimer, Signal
+
+from sas_admin.console.shelf import Shelf
+from sas_admin.ui import jobs
+from sas_engine.api import activity, inventory, keys, policies
+from sas_engine.errors import SasError
+
+T = TypeVar("T")
+
+_POLL_MILLISECONDS = 1000
+_EVENTS_KEPT = 100_000
+
+
+class Feed(QObject, Generic[T]):
+    """A list that is loaded in the background. Reloads that pile up become one."""
+
+    changed = Signal()
+    failed = Signal(object)
+
+    def __init__(self, parent: QObject, load: Callable[[], list[T]]) -> None:
+        super().__init__(parent)
+        self.items: list[T] = []
+        self.error: SasError | None = None
+        self.loaded = False
+        self._load = load
+        self._loading = self._stale = False
+
+    def reload(self) -> None:
+        self._stale = self._loading
+        if not self._loading:
+            self._loading = True
+            jobs.start(self, lambda job: self._if_changed(), self._take, self._fail)
+
+    def _if_changed(self) -> list[T] | None:
+        items = self._load()
+        return None if self.loaded and not self.error and items == self.items else items
+
+    def _take(self, items: list[T] | None) -> None:
+        if items is not None:
+            self.items, self.error, self.loaded = items, None, True
+            self.changed.emit()
+        self._finish()
+
+    def _fail(self, error: SasError) -> None:
+        repeated, self.error = str(error) == str(self.error), error
+        if not repeated:
+            self.failed.emit(error)
+        self._finish()
+
+    def _finish(self) -> None:
+        self._loading = False
+        if self._stale:
+            self.reload()
+
+
+class Session(QObject):
+    administered = Signal()
+    """Something was changed, here or with the `sas` command."""
+    page_wanted = Signal(str)
+    format_wanted = Signal(object)
+    """With the path of the card to start from."""
+
+    def __init__(self, parent: QObject, *, loops: bool) -> None:
+        super().__init__(parent)
+        self.keys = Feed(self, keys.list_keys)
+        self.policies = Feed(self, policies.policy_names)
+        self.inventory = Feed(self, inventory.list_inventory)
+        self.events = Feed(self, self._follow_log)
+        """Newest first."""
+        self.shelf = Shelf(self, loops=loops)
+        self._follower = activity.Follower()
+        self._last_change: activity.Event | None = None
+        self._records: dict[str, inventory.CardRecord | None] = {}
+        self.inventory.changed.connect(lambda: self._records.clear())
+        self.events.changed.connect(self._notice_changes)
+        self.keys.changed.connect(self.shelf.retry_locked)
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self.events.reload)
+        self._timer.timeout.connect(self.shelf.poll_mounts)
+
+    def start(self) -> None:
+        self.reload()
+        self.shelf.start()
+        self._timer.start(_POLL_MILLISECONDS)
+
+    def stop(self) -> None:
+        self._timer.stop()
+        self.shelf.stop()
+
+    def reload(self) -> None:
+        for feed in (self.keys, self.policies, self.inventory, self.events):
+            feed.reload()
+
+    def record_of(self, card_id: str) -> inventory.CardRecord | None:
+        if card_id not in self._records:
+            self._records[card_id] = next((card for card in self.inventory.items if card.id == card_id), None)
+        return self._records[card_id]
+
+    @property
+    def key_names(self) -> list[str]:
+        return [key.name for key in self.keys.items]
+
+    def _follow_log(self) -> list[activity.Event]:
+        return [*reversed(self._follower.poll()), *self.events.items][:_EVENTS_KEPT]
+
+    def _notice_changes(self) -> None:
+        change = next((event for event in self.events.items if event.kind is activity.Kind.ADMIN), None)
+        if change is not self._last_change:
+            self._last_change = change
+            self.reload()
+            self.administered.emit()
