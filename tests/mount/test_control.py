@@ -8,11 +8,12 @@ from dataclasses import replace
 
 import pytest
 
-from sas_engine.access.channel import VERSION, Malformed
+from sas_engine.access.channel import VERSION, Closed, Malformed
 from sas_engine.errors import BadInput, Busy, ExitCode, Unavailable
+from sas_engine.fleet import audit
 from sas_engine.mount import control, registry, remote
 from sas_engine.mount.status import MountState
-from tests.support.mounts import SECRET, policy_of
+from tests.support.mounts import SECRET, policy_of, wait_until
 
 CLIENT = """if True:
     import json, pathlib, sys
@@ -123,6 +124,17 @@ def test_silent_clients_stall_neither_the_card_nor_another_users_requests(issue,
         with pytest.raises(Busy, match="too many"):
             record.ask("status")
         assert user.sas("run", "cat", card.folder / "secret.txt").stdout == SECRET
+    wait_until(lambda: card.status().state is MountState.MOUNTED)
+
+
+def test_a_client_that_hangs_up_on_its_unmount_doesnt_cut_the_closing_short(mounted):
+    record = registry.at(mounted.folder)
+    for _ in range(20):
+        with contextlib.suppress(Closed), record.connect() as channel:
+            channel.send(version=VERSION, request="unmount", force=False)
+    wait_until(lambda: audit.read()[-1].kind is audit.Kind.UNMOUNT)
+    with mounted.open() as card:
+        assert card.notices == []
 
 
 def test_a_file_from_the_card_sent_to_its_own_mount_is_dropped(mounted):
