@@ -130,7 +130,7 @@ class Tour(Driver):
             ("Details", "details"),
             ("Apply a policy…", "apply"),
             ("Mount with options…", "mount"),
-            ("Unlock with a code or passphrase…", "unlock"),
+            ("Unlock…", "unlock"),
         ):
             self.menu("More for this card", item, second)
             self.glance(name)

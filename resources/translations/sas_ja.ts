@@ -8,40 +8,420 @@
       <translation>、</translation>
     </message>
     <message>
+      <source>1 card</source>
+      <translation>カード 1 枚</translation>
+    </message>
+    <message>
+      <source>1 file, {size}</source>
+      <translation>ファイル 1 件、{size}</translation>
+    </message>
+    <message>
+      <source>1. Copy the bundle to the device</source>
+      <translation>1. バンドルを端末にコピーする</translation>
+    </message>
+    <message>
+      <source>2. Run this there, in the bundle's folder</source>
+      <translation>2. 端末上で、バンドルのあるフォルダーから次を実行する</translation>
+    </message>
+    <message>
+      <source>3. Start the service, if this is the device's first bundle</source>
+      <translation>3. その端末で初めてのバンドルなら、サービスを起動する</translation>
+    </message>
+    <message>
+      <source>A bundle brings keys, policies and the list of lost cards to a kiosk, under a passphrase.</source>
+      <translation>バンドルは、鍵・ポリシー・紛失カードの一覧をパスフレーズで保護してキオスクへ届けます。</translation>
+    </message>
+    <message>
+      <source>A bundle gives kiosks the keys that open your cards, so there must be a key first.</source>
+      <translation>バンドルはカードを開く鍵をキオスクに渡すものです。先に鍵を作成してください。</translation>
+    </message>
+    <message>
+      <source>A card lets it in once the policy “{name}” is applied to it.</source>
+      <translation>ポリシー「{name}」をカードに適用すると、このアプリが使えるようになります。</translation>
+    </message>
+    <message>
+      <source>A card needs at least one key that opens it.</source>
+      <translation>カードには、開くための鍵が 1 つ以上必要です。</translation>
+    </message>
+    <message>
+      <source>A card that is stopped half way is unusable until it is formatted again.</source>
+      <translation>途中で中止したカードは、フォーマットし直すまで使えません。</translation>
+    </message>
+    <message>
+      <source>A file that only you can read</source>
+      <translation>自分だけが読めるファイル</translation>
+    </message>
+    <message>
+      <source>A file that only you can read, here or on a USB stick.</source>
+      <translation>自分だけが読めるファイルです。USB メモリにも置けます。</translation>
+    </message>
+    <message>
+      <source>A folder named after the card</source>
+      <translation>カード名のフォルダー</translation>
+    </message>
+    <message>
+      <source>A folder of programs…</source>
+      <translation>プログラムのフォルダー…</translation>
+    </message>
+    <message>
+      <source>A folder to copy to each card (optional)</source>
+      <translation>各カードにコピーするフォルダー（任意）</translation>
+    </message>
+    <message>
+      <source>A key opens the cards that you format with it. Create one, or import one from another machine.</source>
+      <translation>鍵は、その鍵でフォーマットしたカードを開きます。作成するか、別のマシンからインポートしてください。</translation>
+    </message>
+    <message>
+      <source>A kiosk opens only the cards whose key it has.</source>
+      <translation>キオスクが開けるのは、鍵を持っているカードだけです。</translation>
+    </message>
+    <message>
+      <source>A new image</source>
+      <translation>新しいイメージ</translation>
+    </message>
+    <message>
+      <source>A passphrase</source>
+      <translation>パスフレーズ</translation>
+    </message>
+    <message>
+      <source>A passphrase is needed</source>
+      <translation>パスフレーズが必要です</translation>
+    </message>
+    <message>
+      <source>A policy lists the apps that may open a card. Create one, and then drop apps on it.</source>
+      <translation>ポリシーは、カードを開けるアプリの一覧です。作成してから、アプリをドロップしてください。</translation>
+    </message>
+    <message>
+      <source>A recovery code</source>
+      <translation>回復コード</translation>
+    </message>
+    <message>
+      <source>A refusal then names the file. The log isn't encrypted, so names can be read without the card.</source>
+      <translation>拒否の記録にファイル名が残ります。ログは暗号化されないため、カードがなくても名前を読めます。</translation>
+    </message>
+    <message>
+      <source>A smart card or security key guards it, behind a PIN.</source>
+      <translation>スマートカードやセキュリティキーが、PIN で鍵を保護します。</translation>
+    </message>
+    <message>
+      <source>A stored key, with its PIN or passphrase</source>
+      <translation>保存済みの鍵（PIN またはパスフレーズを入力）</translation>
+    </message>
+    <message>
+      <source>About SAS</source>
+      <translation>SAS について</translation>
+    </message>
+    <message>
       <source>About to lock</source>
       <translation>まもなくロックします</translation>
+    </message>
+    <message>
+      <source>Access</source>
+      <translation>アクセス</translation>
+    </message>
+    <message>
+      <source>Activity</source>
+      <translation>アクティビティ</translation>
+    </message>
+    <message>
+      <source>Add</source>
+      <translation>追加</translation>
+    </message>
+    <message>
+      <source>Add a rule</source>
+      <translation>ルールの追加</translation>
+    </message>
+    <message>
+      <source>Add a rule…</source>
+      <translation>ルールを追加…</translation>
+    </message>
+    <message>
+      <source>Add a slot</source>
+      <translation>スロットの追加</translation>
+    </message>
+    <message>
+      <source>Add apps later, and apply it again.</source>
+      <translation>あとでアプリを追加し、適用し直してください。</translation>
+    </message>
+    <message>
+      <source>Added</source>
+      <translation>追加日</translation>
+    </message>
+    <message>
+      <source>Add…</source>
+      <translation>追加…</translation>
+    </message>
+    <message>
+      <source>All events</source>
+      <translation>すべてのイベント</translation>
+    </message>
+    <message>
+      <source>Allow this app</source>
+      <translation>このアプリを許可</translation>
     </message>
     <message>
       <source>An administrator's change locked the card.</source>
       <translation>管理者の設定変更により、カードをロックしました。</translation>
     </message>
     <message>
+      <source>An app that uses the card can't save anywhere else, and has no network. This needs Linux 6.7 or later.</source>
+      <translation>カードを使うアプリは、ほかの場所に保存できず、ネットワークも使えません。Linux 6.7 以降が必要です。</translation>
+    </message>
+    <message>
+      <source>An approved app opens the card only when it is started from this window, a kiosk or sas run. Without this, it may be started in any way, and is easier to tamper with.</source>
+      <translation>承認済みのアプリは、このウィンドウ、キオスク、sas run から起動したときだけカードを開けます。オフにすると起動方法を問わなくなり、改ざんされやすくなります。</translation>
+    </message>
+    <message>
+      <source>An image is a file that works like a card.</source>
+      <translation>イメージは、カードと同じように使えるファイルです。</translation>
+    </message>
+    <message>
+      <source>Another program…</source>
+      <translation>ほかのプログラム…</translation>
+    </message>
+    <message>
       <source>Another user has this card open</source>
       <translation>別のユーザーが使用中です</translation>
+    </message>
+    <message>
+      <source>Any app</source>
+      <translation>すべてのアプリ</translation>
+    </message>
+    <message>
+      <source>Any app (encryption only)</source>
+      <translation>すべてのアプリ（暗号化のみ）</translation>
+    </message>
+    <message>
+      <source>Any one slot opens the card. Changing them doesn't rewrite its files.</source>
+      <translation>どのスロットでもカードを開けます。変更してもファイルは書き換えられません。</translation>
+    </message>
+    <message>
+      <source>App</source>
+      <translation>アプリ</translation>
+    </message>
+    <message>
+      <source>Applied the policy to {cards}</source>
+      <translation>{cards}にポリシーを適用しました</translation>
+    </message>
+    <message>
+      <source>Applied {policy}</source>
+      <translation>{policy} を適用しました</translation>
+    </message>
+    <message>
+      <source>Apply</source>
+      <translation>適用</translation>
+    </message>
+    <message>
+      <source>Apply a policy to “{name}”</source>
+      <translation>「{name}」にポリシーを適用</translation>
+    </message>
+    <message>
+      <source>Apply a policy…</source>
+      <translation>ポリシーを適用…</translation>
+    </message>
+    <message>
+      <source>Apply to {cards}</source>
+      <translation>{cards}に適用</translation>
+    </message>
+    <message>
+      <source>Applying the policy…</source>
+      <translation>ポリシーを適用しています…</translation>
+    </message>
+    <message>
+      <source>Approve</source>
+      <translation>承認</translation>
+    </message>
+    <message>
+      <source>Approved</source>
+      <translation>承認済み</translation>
+    </message>
+    <message>
+      <source>Approved app</source>
+      <translation>承認するアプリ</translation>
+    </message>
+    <message>
+      <source>Approved apps</source>
+      <translation>承認済みのアプリ</translation>
+    </message>
+    <message>
+      <source>Approved {apps}</source>
+      <translation>{apps} を承認しました</translation>
+    </message>
+    <message>
+      <source>Apps</source>
+      <translation>アプリ</translation>
+    </message>
+    <message>
+      <source>Apps from the log</source>
+      <translation>ログに記録されたアプリ</translation>
+    </message>
+    <message>
+      <source>Apps from the log…</source>
+      <translation>ログに記録されたアプリ…</translation>
+    </message>
+    <message>
+      <source>Apps must be started through SAS</source>
+      <translation>SAS からの起動を必須にする</translation>
+    </message>
+    <message>
+      <source>Apps that were refused, or seen in learn mode, on a card with this policy are listed here.</source>
+      <translation>このポリシーのカードで拒否されたアプリや、学習モードで記録されたアプリがここに表示されます。</translation>
+    </message>
+    <message>
+      <source>As in .gitignore: /reports/ is a folder, and *.pdf is every PDF file.</source>
+      <translation>.gitignore と同じ書式です。/reports/ はフォルダー、*.pdf はすべての PDF です。</translation>
     </message>
     <message>
       <source>Ask an administrator to enroll you on this device.</source>
       <translation>この端末への登録を管理者に依頼してください。</translation>
     </message>
     <message>
+      <source>Back</source>
+      <translation>戻る</translation>
+    </message>
+    <message>
+      <source>Becomes: {names}</source>
+      <translation>フォーマット後: {names}</translation>
+    </message>
+    <message>
+      <source>Blank</source>
+      <translation>空</translation>
+    </message>
+    <message>
       <source>Cancel</source>
-      <translation type="unfinished"></translation>
+      <translation>キャンセル</translation>
+    </message>
+    <message>
+      <source>Cancel all</source>
+      <translation>すべてキャンセル</translation>
     </message>
     <message>
       <source>Cancelled</source>
-      <translation type="unfinished"></translation>
+      <translation>キャンセルしました</translation>
+    </message>
+    <message>
+      <source>Card</source>
+      <translation>カード</translation>
+    </message>
+    <message>
+      <source>Card ID</source>
+      <translation>カード ID</translation>
+    </message>
+    <message>
+      <source>Card ID: {id}</source>
+      <translation>カード ID: {id}</translation>
     </message>
     <message>
       <source>Card in use</source>
       <translation>カードを使用中</translation>
     </message>
     <message>
+      <source>Card security</source>
+      <translation>カードの保護</translation>
+    </message>
+    <message>
+      <source>Cards</source>
+      <translation>カード</translation>
+    </message>
+    <message>
+      <source>Cards keep the copy that they carry.</source>
+      <translation>カードに書き込み済みのポリシーはそのまま残ります。</translation>
+    </message>
+    <message>
+      <source>Change</source>
+      <translation>変更</translation>
+    </message>
+    <message>
+      <source>Change the holder…</source>
+      <translation>所持者を変更…</translation>
+    </message>
+    <message>
+      <source>Changed</source>
+      <translation>変更あり</translation>
+    </message>
+    <message>
+      <source>Changes</source>
+      <translation>変更</translation>
+    </message>
+    <message>
+      <source>Check</source>
+      <translation>検査</translation>
+    </message>
+    <message>
       <source>Checking</source>
-      <translation type="unfinished"></translation>
+      <translation>検査中</translation>
     </message>
     <message>
       <source>Checking the card…</source>
       <translation>カードを確認しています…</translation>
+    </message>
+    <message>
+      <source>Checksums</source>
+      <translation>チェックサム</translation>
+    </message>
+    <message>
+      <source>Choose a folder of programs</source>
+      <translation>プログラムのフォルダーを選択</translation>
+    </message>
+    <message>
+      <source>Choose a key</source>
+      <translation>鍵を選んでください</translation>
+    </message>
+    <message>
+      <source>Choose a new name. To erase an image, open it on the Cards page first.</source>
+      <translation>別の名前にしてください。イメージを消去するには、先に「カード」ページで開きます。</translation>
+    </message>
+    <message>
+      <source>Choose a policy, or Any app. Policies are made on the Apps page.</source>
+      <translation>ポリシーか「すべてのアプリ」を選んでください。ポリシーは「アプリ」ページで作成します。</translation>
+    </message>
+    <message>
+      <source>Choose a program</source>
+      <translation>プログラムを選択</translation>
+    </message>
+    <message>
+      <source>Choose an app</source>
+      <translation>アプリを選択</translation>
+    </message>
+    <message>
+      <source>Choose an empty folder</source>
+      <translation>空のフォルダーを選択</translation>
+    </message>
+    <message>
+      <source>Choose an empty folder for the unencrypted copy</source>
+      <translation>暗号化されていないコピーを置く空のフォルダーを選択</translation>
+    </message>
+    <message>
+      <source>Choose one card or several. Nothing is erased until you confirm.</source>
+      <translation>カードを選んでください（複数可）。確認するまで何も消去されません。</translation>
+    </message>
+    <message>
+      <source>Choose programs or checksum lists</source>
+      <translation>プログラムまたはチェックサム一覧を選択</translation>
+    </message>
+    <message>
+      <source>Choose the app that may open the practice card.</source>
+      <translation>練習用カードを開けるアプリを選んでください。</translation>
+    </message>
+    <message>
+      <source>Choose which apps may use the card</source>
+      <translation>カードを使えるアプリを選んでください</translation>
+    </message>
+    <message>
+      <source>Choose…</source>
+      <translation>選択…</translation>
+    </message>
+    <message>
+      <source>Cipher</source>
+      <translation>暗号方式</translation>
+    </message>
+    <message>
+      <source>Close</source>
+      <translation>閉じる</translation>
+    </message>
+    <message>
+      <source>Close this, and unlock it again.</source>
+      <translation>この画面を閉じて、もう一度ロックを解除してください。</translation>
     </message>
     <message>
       <source>Close whatever is working on the card, then eject again.</source>
@@ -53,15 +433,191 @@
     </message>
     <message>
       <source>Computing checksums</source>
-      <translation type="unfinished"></translation>
+      <translation>チェックサムを計算中</translation>
+    </message>
+    <message>
+      <source>Confirm</source>
+      <translation>確認</translation>
+    </message>
+    <message>
+      <source>Copied {amount}</source>
+      <translation>コピーしました（{amount}）</translation>
+    </message>
+    <message>
+      <source>Copy</source>
+      <translation>コピー</translation>
+    </message>
+    <message>
+      <source>Copy MD5</source>
+      <translation>MD5 をコピー</translation>
+    </message>
+    <message>
+      <source>Copy SHA-256</source>
+      <translation>SHA-256 をコピー</translation>
+    </message>
+    <message>
+      <source>Copy a folder in…</source>
+      <translation>フォルダーをカードへコピー…</translation>
+    </message>
+    <message>
+      <source>Copy a folder's contents to the card</source>
+      <translation>フォルダーの内容をカードへコピー</translation>
+    </message>
+    <message>
+      <source>Copy everything out…</source>
+      <translation>すべてをカードの外へコピー…</translation>
+    </message>
+    <message>
+      <source>Copy files in…</source>
+      <translation>ファイルをカードへコピー…</translation>
+    </message>
+    <message>
+      <source>Copy files to the card</source>
+      <translation>ファイルをカードへコピー</translation>
+    </message>
+    <message>
+      <source>Copy the command</source>
+      <translation>コマンドをコピー</translation>
+    </message>
+    <message>
+      <source>Copy the recovery code</source>
+      <translation>回復コードをコピー</translation>
+    </message>
+    <message>
+      <source>Copy to “{name}”?</source>
+      <translation>「{name}」へコピーしますか？</translation>
     </message>
     <message>
       <source>Copying</source>
-      <translation type="unfinished"></translation>
+      <translation>コピー中</translation>
+    </message>
+    <message>
+      <source>Create</source>
+      <translation>作成</translation>
+    </message>
+    <message>
+      <source>Create a key…</source>
+      <translation>鍵を作成…</translation>
+    </message>
+    <message>
+      <source>Create a policy…</source>
+      <translation>ポリシーを作成…</translation>
+    </message>
+    <message>
+      <source>Create and format</source>
+      <translation>作成してフォーマット</translation>
+    </message>
+    <message>
+      <source>Create bundle</source>
+      <translation>バンドルを作成</translation>
+    </message>
+    <message>
+      <source>Create key and practice card</source>
+      <translation>鍵と練習用カードを作成</translation>
+    </message>
+    <message>
+      <source>Create one on the Apps page.</source>
+      <translation>「アプリ」ページで作成してください。</translation>
+    </message>
+    <message>
+      <source>Created</source>
+      <translation>作成日</translation>
+    </message>
+    <message>
+      <source>Created the key “{name}”</source>
+      <translation>鍵「{name}」を作成しました</translation>
+    </message>
+    <message>
+      <source>Dark</source>
+      <translation>ダーク</translation>
+    </message>
+    <message>
+      <source>Delete</source>
+      <translation>削除</translation>
+    </message>
+    <message>
+      <source>Delete the key “{name}”?</source>
+      <translation>鍵「{name}」を削除しますか？</translation>
+    </message>
+    <message>
+      <source>Delete the policy “{name}”?</source>
+      <translation>ポリシー「{name}」を削除しますか？</translation>
+    </message>
+    <message>
+      <source>Delete the policy…</source>
+      <translation>ポリシーを削除…</translation>
+    </message>
+    <message>
+      <source>Deleted the key “{name}”</source>
+      <translation>鍵「{name}」を削除しました</translation>
+    </message>
+    <message>
+      <source>Deleted the policy “{name}”</source>
+      <translation>ポリシー「{name}」を削除しました</translation>
+    </message>
+    <message>
+      <source>Delete…</source>
+      <translation>削除…</translation>
+    </message>
+    <message>
+      <source>Details</source>
+      <translation>詳細</translation>
+    </message>
+    <message>
+      <source>Device</source>
+      <translation>デバイス</translation>
+    </message>
+    <message>
+      <source>Discard</source>
+      <translation>破棄</translation>
+    </message>
+    <message>
+      <source>Discard the recovery codes?</source>
+      <translation>回復コードを破棄しますか？</translation>
     </message>
     <message>
       <source>Dismiss</source>
-      <translation type="unfinished"></translation>
+      <translation>メッセージを閉じる</translation>
+    </message>
+    <message>
+      <source>Drop a key file to import it</source>
+      <translation>鍵ファイルをドロップしてインポート</translation>
+    </message>
+    <message>
+      <source>Drop card images to open them, or a roster to import it</source>
+      <translation>カードイメージをドロップして開くか、名簿をドロップしてインポート</translation>
+    </message>
+    <message>
+      <source>Drop programs, .desktop files, folders or checksum lists anywhere on this page.</source>
+      <translation>プログラム、.desktop ファイル、フォルダー、チェックサム一覧は、このページのどこにでもドロップできます。</translation>
+    </message>
+    <message>
+      <source>Drop programs, .desktop files, folders or checksum lists here, or pick from what is installed.</source>
+      <translation>プログラム、.desktop ファイル、フォルダー、チェックサム一覧をここにドロップするか、インストール済みのアプリから選んでください。</translation>
+    </message>
+    <message>
+      <source>Drop to approve</source>
+      <translation>ドロップして承認</translation>
+    </message>
+    <message>
+      <source>Dropped</source>
+      <translation>記録を省略</translation>
+    </message>
+    <message>
+      <source>Each card that you format is listed here. To plan labels and holders ahead, import a roster.</source>
+      <translation>フォーマットしたカードがここに並びます。ラベルと所持者を先に決めるには、名簿をインポートします。</translation>
+    </message>
+    <message>
+      <source>Each code opens its card without any key. Keep this sheet locked away, apart from the cards. To use a code, choose Unlock on the Cards page, or give it to sas with --recovery-file.</source>
+      <translation>各コードは、鍵がなくてもそのカードを開けます。このシートはカードと別にして、施錠できる場所に保管してください。コードを使うには、「カード」ページで「ロック解除」を選ぶか、sas の --recovery-file に渡します。</translation>
+    </message>
+    <message>
+      <source>Edit the rule</source>
+      <translation>ルールの編集</translation>
+    </message>
+    <message>
+      <source>Edit…</source>
+      <translation>編集…</translation>
     </message>
     <message>
       <source>Eject</source>
@@ -72,72 +628,688 @@
       <translation>未保存の作業を捨てて取り出す</translation>
     </message>
     <message>
+      <source>Eject anyway?</source>
+      <translation>強制的に取り出しますか？</translation>
+    </message>
+    <message>
+      <source>Eject anyway…</source>
+      <translation>強制的に取り出す…</translation>
+    </message>
+    <message>
+      <source>Eject the card to check it, copy files or change slots</source>
+      <translation>検査、コピー、スロットの変更は、取り出してから行えます</translation>
+    </message>
+    <message>
+      <source>Ejected</source>
+      <translation>取り出し</translation>
+    </message>
+    <message>
       <source>Ejecting…</source>
       <translation>取り出しています…</translation>
+    </message>
+    <message>
+      <source>Encrypted memory cards that open only to approved applications.</source>
+      <translation>承認したアプリからだけ開ける、暗号化メモリーカード。</translation>
+    </message>
+    <message>
+      <source>Enter the PIN of token “{name}”</source>
+      <translation>トークン「{name}」の PIN を入力</translation>
+    </message>
+    <message>
+      <source>Enter the passphrase of key “{name}”</source>
+      <translation>鍵「{name}」のパスフレーズを入力</translation>
+    </message>
+    <message>
+      <source>Erase and format</source>
+      <translation>消去してフォーマット</translation>
+    </message>
+    <message>
+      <source>Event</source>
+      <translation>イベント</translation>
+    </message>
+    <message>
+      <source>Every app gets in and is noted, so that you can approve those you need. Turn it off before you issue cards.</source>
+      <translation>すべてのアプリを通して記録するので、必要なものをあとで承認できます。カードを配布する前にオフにしてください。</translation>
+    </message>
+    <message>
+      <source>Every approved app</source>
+      <translation>承認済みのすべてのアプリ</translation>
+    </message>
+    <message>
+      <source>Every approved app may use the whole card. A rule keeps a folder for some apps, or read-only.</source>
+      <translation>承認済みのアプリはカード全体を使えます。ルールで、フォルダーを特定のアプリ専用や読み取り専用にできます。</translation>
+    </message>
+    <message>
+      <source>Every copy that SAS keeps is destroyed. Exported files stay.</source>
+      <translation>SAS が保管しているコピーをすべて破棄します。エクスポートしたファイルは残ります。</translation>
+    </message>
+    <message>
+      <source>Every rule that matches a path applies, so a new rule never widens access.</source>
+      <translation>パスに一致するルールはすべて適用されるため、ルールを足してもアクセスは広がりません。</translation>
     </message>
     <message>
       <source>Everything is saved, and the card is locked.</source>
       <translation>すべて保存し、カードをロックしました。</translation>
     </message>
     <message>
+      <source>Everything on {cards} will be erased</source>
+      <translation>{cards}の内容がすべて消去されます</translation>
+    </message>
+    <message>
+      <source>Export</source>
+      <translation>エクスポート</translation>
+    </message>
+    <message>
+      <source>Export a SHA-256 list…</source>
+      <translation>SHA-256 一覧をエクスポート…</translation>
+    </message>
+    <message>
+      <source>Export a backup, and keep it away from this machine.</source>
+      <translation>バックアップをエクスポートし、このマシンとは別の場所に保管してください。</translation>
+    </message>
+    <message>
+      <source>Export an MD5 list…</source>
+      <translation>MD5 一覧をエクスポート…</translation>
+    </message>
+    <message>
+      <source>Export as CSV…</source>
+      <translation>CSV にエクスポート…</translation>
+    </message>
+    <message>
+      <source>Export the inventory</source>
+      <translation>台帳のエクスポート</translation>
+    </message>
+    <message>
+      <source>Export the policy…</source>
+      <translation>ポリシーをエクスポート…</translation>
+    </message>
+    <message>
+      <source>Export “{name}”</source>
+      <translation>「{name}」のエクスポート</translation>
+    </message>
+    <message>
+      <source>Exported the key to {path}</source>
+      <translation>鍵を {path} にエクスポートしました</translation>
+    </message>
+    <message>
+      <source>Exported the policy to {path}</source>
+      <translation>ポリシーを {path} にエクスポートしました</translation>
+    </message>
+    <message>
+      <source>Exported {cards} to {path}</source>
+      <translation>{cards}を {path} にエクスポートしました</translation>
+    </message>
+    <message>
+      <source>Export…</source>
+      <translation>エクスポート…</translation>
+    </message>
+    <message>
+      <source>Failed</source>
+      <translation>失敗</translation>
+    </message>
+    <message>
+      <source>File</source>
+      <translation>ファイル</translation>
+    </message>
+    <message>
+      <source>File with a passphrase</source>
+      <translation>パスフレーズ付きファイル</translation>
+    </message>
+    <message>
       <source>Files</source>
       <translation>ファイル</translation>
     </message>
     <message>
+      <source>Files from {path}</source>
+      <translation>コピー元: {path}</translation>
+    </message>
+    <message>
+      <source>Files on the card that have the same names are replaced.</source>
+      <translation>カード上の同じ名前のファイルは置き換えられます。</translation>
+    </message>
+    <message>
       <source>Filling with random data</source>
-      <translation type="unfinished"></translation>
+      <translation>乱数で埋めています</translation>
     </message>
     <message>
       <source>Finishing</source>
-      <translation type="unfinished"></translation>
+      <translation>仕上げ中</translation>
+    </message>
+    <message>
+      <source>Folder</source>
+      <translation>フォルダー</translation>
+    </message>
+    <message>
+      <source>Follow the desktop</source>
+      <translation>デスクトップに合わせる</translation>
+    </message>
+    <message>
+      <source>For example, office</source>
+      <translation>例: office</translation>
+    </message>
+    <message>
+      <source>For user</source>
+      <translation>利用ユーザー</translation>
+    </message>
+    <message>
+      <source>Forget it</source>
+      <translation>登録だけ削除</translation>
+    </message>
+    <message>
+      <source>Format</source>
+      <translation>フォーマット</translation>
+    </message>
+    <message>
+      <source>Format another</source>
+      <translation>続けてフォーマット</translation>
+    </message>
+    <message>
+      <source>Format cards</source>
+      <translation>カードをフォーマット</translation>
+    </message>
+    <message>
+      <source>Format it again before you use it.</source>
+      <translation>使う前にフォーマットし直してください。</translation>
+    </message>
+    <message>
+      <source>Formatted</source>
+      <translation>作成日</translation>
+    </message>
+    <message>
+      <source>Formatted {cards}</source>
+      <translation>{cards}をフォーマットしました</translation>
+    </message>
+    <message>
+      <source>Formatting…</source>
+      <translation>フォーマット中…</translation>
+    </message>
+    <message>
+      <source>Format…</source>
+      <translation>フォーマット…</translation>
+    </message>
+    <message>
+      <source>Give your kiosks a new bundle, so that they know.</source>
+      <translation>キオスクに反映するには、新しいバンドルを配布してください。</translation>
     </message>
     <message>
       <source>Go back</source>
       <translation>戻る</translation>
     </message>
     <message>
+      <source>Go to Cards</source>
+      <translation>「カード」へ移動</translation>
+    </message>
+    <message>
+      <source>Go to Keys</source>
+      <translation>「鍵」へ移動</translation>
+    </message>
+    <message>
       <source>Hand it to an administrator.</source>
       <translation>管理者に渡してください。</translation>
+    </message>
+    <message>
+      <source>Hold Ctrl to pick several.</source>
+      <translation>Ctrl キーを押しながら複数選択できます。</translation>
+    </message>
+    <message>
+      <source>Holder</source>
+      <translation>所持者</translation>
+    </message>
+    <message>
+      <source>Holds the SAS card “{name}”, with {size} used</source>
+      <translation>SAS カード「{name}」（{size} 使用中）</translation>
+    </message>
+    <message>
+      <source>Holds unrecognised data, perhaps a SAS card</source>
+      <translation>不明なデータがあります（SAS カードの可能性あり）</translation>
+    </message>
+    <message>
+      <source>Holds {volumes}</source>
+      <translation>内容: {volumes}</translation>
+    </message>
+    <message>
+      <source>I understand</source>
+      <translation>理解しました</translation>
     </message>
     <message>
       <source>If this lasts, tell an administrator.</source>
       <translation>この状態が続く場合は、管理者に連絡してください。</translation>
     </message>
     <message>
+      <source>Import</source>
+      <translation>インポート</translation>
+    </message>
+    <message>
+      <source>Import a key</source>
+      <translation>鍵のインポート</translation>
+    </message>
+    <message>
+      <source>Import a policy</source>
+      <translation>ポリシーのインポート</translation>
+    </message>
+    <message>
+      <source>Import a policy…</source>
+      <translation>ポリシーをインポート…</translation>
+    </message>
+    <message>
+      <source>Import a roster with the columns label and holder</source>
+      <translation>label 列と holder 列のある名簿をインポート</translation>
+    </message>
+    <message>
+      <source>Import roster…</source>
+      <translation>名簿をインポート…</translation>
+    </message>
+    <message>
+      <source>Imported the key “{name}”</source>
+      <translation>鍵「{name}」をインポートしました</translation>
+    </message>
+    <message>
+      <source>Imported the roster: {planned} planned, {updated} updated, {unchanged} unchanged</source>
+      <translation>名簿をインポートしました（予定 {planned} 件、更新 {updated} 件、変更なし {unchanged} 件）</translation>
+    </message>
+    <message>
+      <source>Import…</source>
+      <translation>インポート…</translation>
+    </message>
+    <message>
+      <source>In use</source>
+      <translation>使用中</translation>
+    </message>
+    <message>
+      <source>In use by</source>
+      <translation>使用中のアプリ</translation>
+    </message>
+    <message>
       <source>Insert a card</source>
       <translation>カードを入れてください</translation>
     </message>
     <message>
+      <source>Insert a card and it appears here. You can also drop a card image on this page.</source>
+      <translation>カードを挿入するとここに表示されます。カードイメージをこのページにドロップすることもできます。</translation>
+    </message>
+    <message>
+      <source>Insert one card or several, or make an image file. System disks are never listed.</source>
+      <translation>カードを挿入するか、イメージファイルを作成してください。システムディスクは表示されません。</translation>
+    </message>
+    <message>
+      <source>Installed apps</source>
+      <translation>インストール済みのアプリ</translation>
+    </message>
+    <message>
+      <source>Installed apps…</source>
+      <translation>インストール済みのアプリ…</translation>
+    </message>
+    <message>
+      <source>Inventory</source>
+      <translation>台帳</translation>
+    </message>
+    <message>
+      <source>Issued</source>
+      <translation>配布済み</translation>
+    </message>
+    <message>
       <source>It can't be written to</source>
-      <translation type="unfinished"></translation>
+      <translation>書き込めません</translation>
     </message>
     <message>
       <source>It is in use</source>
-      <translation type="unfinished"></translation>
+      <translation>使用中です</translation>
     </message>
     <message>
       <source>It locks in {seconds} s. Save your work.</source>
       <translation>あと {seconds} 秒です。作業を保存してください。</translation>
     </message>
     <message>
+      <source>It opens {cards}:</source>
+      <translation>この鍵は{cards}を開きます:</translation>
+    </message>
+    <message>
       <source>It stays locked until you open it.</source>
       <translation>開くまではロックされたままです。</translation>
+    </message>
+    <message>
+      <source>It stays unlocked until you remove it or quit.</source>
+      <translation>カードを抜くか終了するまで、解除されたままになります。</translation>
     </message>
     <message>
       <source>It wasn't ejected last time. Check your last changes.</source>
       <translation>前回は取り出されていません。直前の変更を確認してください。</translation>
     </message>
     <message>
+      <source>Keep a copy</source>
+      <translation>コピーを保管</translation>
+    </message>
+    <message>
+      <source>Keep a copy of “{name}”</source>
+      <translation>「{name}」のコピーを保管</translation>
+    </message>
+    <message>
+      <source>Keep a copy…</source>
+      <translation>コピーを保管…</translation>
+    </message>
+    <message>
+      <source>Keep it in</source>
+      <translation>保管場所</translation>
+    </message>
+    <message>
       <source>Keep it open</source>
       <translation>使い続ける</translation>
+    </message>
+    <message>
+      <source>Keep the owners of files</source>
+      <translation>ファイルの所有者を維持する</translation>
+    </message>
+    <message>
+      <source>Kept in</source>
+      <translation>保管場所</translation>
+    </message>
+    <message>
+      <source>Key</source>
+      <translation>鍵</translation>
+    </message>
+    <message>
+      <source>Key name</source>
+      <translation>鍵の名前</translation>
+    </message>
+    <message>
+      <source>Keyring</source>
+      <translation>キーリング</translation>
+    </message>
+    <message>
+      <source>Keys</source>
+      <translation>鍵</translation>
+    </message>
+    <message>
+      <source>Keys: {names}</source>
+      <translation>鍵: {names}</translation>
+    </message>
+    <message>
+      <source>Kind</source>
+      <translation>種類</translation>
+    </message>
+    <message>
+      <source>Kiosks</source>
+      <translation>キオスク</translation>
+    </message>
+    <message>
+      <source>Kiosks refuse the card once they have a new bundle. You can mark it as issued if it turns up.</source>
+      <translation>新しいバンドルを受け取ったキオスクは、このカードを拒否します。見つかったら「配布済み」に戻せます。</translation>
+    </message>
+    <message>
+      <source>Label</source>
+      <translation>ラベル</translation>
+    </message>
+    <message>
+      <source>Launched</source>
+      <translation>起動</translation>
+    </message>
+    <message>
+      <source>Launches</source>
+      <translation>起動</translation>
+    </message>
+    <message>
+      <source>Learn mode</source>
+      <translation>学習モード</translation>
+    </message>
+    <message>
+      <source>Learn mode: refuse nothing</source>
+      <translation>学習モード（何も拒否しない）</translation>
+    </message>
+    <message>
+      <source>Learned</source>
+      <translation>学習</translation>
     </message>
     <message>
       <source>Leave the card in.</source>
       <translation>カードを抜かないでください。</translation>
     </message>
     <message>
+      <source>Leave the cards in until they are done.</source>
+      <translation>完了するまでカードを抜かないでください。</translation>
+    </message>
+    <message>
+      <source>Left out {path}: {reason}</source>
+      <translation>{path} を除外しました: {reason}</translation>
+    </message>
+    <message>
+      <source>Let it write</source>
+      <translation>書き込みを許可</translation>
+    </message>
+    <message>
+      <source>Letter case and dashes don't matter.</source>
+      <translation>大文字・小文字やハイフンの有無は問いません。</translation>
+    </message>
+    <message>
+      <source>Light</source>
+      <translation>ライト</translation>
+    </message>
+    <message>
+      <source>Lock when idle</source>
+      <translation>自動ロックまで</translation>
+    </message>
+    <message>
+      <source>Locked</source>
+      <translation>ロック中</translation>
+    </message>
+    <message>
+      <source>Loop device</source>
+      <translation>ループデバイス</translation>
+    </message>
+    <message>
+      <source>Lost</source>
+      <translation>紛失</translation>
+    </message>
+    <message>
+      <source>Lost: {cards}</source>
+      <translation>紛失: {cards}</translation>
+    </message>
+    <message>
+      <source>MD5 only</source>
+      <translation>MD5 のみ</translation>
+    </message>
+    <message>
+      <source>Make a bundle</source>
+      <translation>バンドルを作成</translation>
+    </message>
+    <message>
+      <source>Make another bundle</source>
+      <translation>別のバンドルを作成</translation>
+    </message>
+    <message>
+      <source>Make read-only</source>
+      <translation>読み取り専用にする</translation>
+    </message>
+    <message>
+      <source>Mark as issued</source>
+      <translation>配布済みにする</translation>
+    </message>
+    <message>
+      <source>Mark as lost</source>
+      <translation>紛失にする</translation>
+    </message>
+    <message>
+      <source>Mark as lost…</source>
+      <translation>紛失にする…</translation>
+    </message>
+    <message>
+      <source>Mark as retired</source>
+      <translation>廃止にする</translation>
+    </message>
+    <message>
+      <source>Mark “{name}” as lost?</source>
+      <translation>「{name}」を紛失として記録しますか？</translation>
+    </message>
+    <message>
+      <source>Missing</source>
+      <translation>ファイルなし</translation>
+    </message>
+    <message>
+      <source>More for policies</source>
+      <translation>ポリシーのその他の操作</translation>
+    </message>
+    <message>
+      <source>More for the inventory</source>
+      <translation>台帳のその他の操作</translation>
+    </message>
+    <message>
+      <source>More for the selected apps</source>
+      <translation>選択したアプリのその他の操作</translation>
+    </message>
+    <message>
+      <source>More for this card</source>
+      <translation>このカードのその他の操作</translation>
+    </message>
+    <message>
+      <source>Mount</source>
+      <translation>マウント</translation>
+    </message>
+    <message>
+      <source>Mount failed</source>
+      <translation>マウント異常</translation>
+    </message>
+    <message>
+      <source>Mount with options…</source>
+      <translation>オプションを指定してマウント…</translation>
+    </message>
+    <message>
+      <source>Mount “{name}”</source>
+      <translation>「{name}」のマウント</translation>
+    </message>
+    <message>
+      <source>Mounted</source>
+      <translation>マウント済み</translation>
+    </message>
+    <message>
+      <source>Mounted at {path}</source>
+      <translation>{path} にマウントされています</translation>
+    </message>
+    <message>
+      <source>Mounted. Eject it on the Cards page first.</source>
+      <translation>マウント中です。先に「カード」ページで取り出してください。</translation>
+    </message>
+    <message>
+      <source>Mounting…</source>
+      <translation>マウントしています…</translation>
+    </message>
+    <message>
+      <source>Mounts</source>
+      <translation>マウント</translation>
+    </message>
+    <message>
+      <source>Mounts, launches, refusals and your own changes appear here as they happen.</source>
+      <translation>マウント、起動、拒否、設定の変更が、発生と同時にここに表示されます。</translation>
+    </message>
+    <message>
+      <source>Name</source>
+      <translation>名前</translation>
+    </message>
+    <message>
+      <source>Name and fingerprint</source>
+      <translation>名前とフィンガープリント</translation>
+    </message>
+    <message>
+      <source>Name it after the team or the job that its cards are for.</source>
+      <translation>カードを使うチームや業務の名前を付けます。</translation>
+    </message>
+    <message>
+      <source>Needs attention</source>
+      <translation>要確認</translation>
+    </message>
+    <message>
+      <source>Never</source>
+      <translation>しない</translation>
+    </message>
+    <message>
+      <source>New image</source>
+      <translation>新しいイメージ</translation>
+    </message>
+    <message>
+      <source>New image…</source>
+      <translation>新しいイメージ…</translation>
+    </message>
+    <message>
+      <source>New key</source>
+      <translation>新しい鍵</translation>
+    </message>
+    <message>
+      <source>New key…</source>
+      <translation>新しい鍵…</translation>
+    </message>
+    <message>
+      <source>New policy</source>
+      <translation>新しいポリシー</translation>
+    </message>
+    <message>
+      <source>New policy…</source>
+      <translation>新しいポリシー…</translation>
+    </message>
+    <message>
+      <source>Next</source>
+      <translation>次へ</translation>
+    </message>
+    <message>
+      <source>No app is approved yet</source>
+      <translation>承認済みのアプリはまだありません</translation>
+    </message>
+    <message>
+      <source>No app is waiting</source>
+      <translation>承認待ちのアプリはありません</translation>
+    </message>
+    <message>
+      <source>No app may change what is there.</source>
+      <translation>どのアプリも内容を変更できません。</translation>
+    </message>
+    <message>
+      <source>No card in the inventory yet</source>
+      <translation>台帳に該当するカードはまだありません</translation>
+    </message>
+    <message>
+      <source>No card is inserted</source>
+      <translation>カードが挿入されていません</translation>
+    </message>
+    <message>
+      <source>No cards yet</source>
+      <translation>カードはまだありません</translation>
+    </message>
+    <message>
+      <source>No installed apps</source>
+      <translation>インストール済みのアプリがありません</translation>
+    </message>
+    <message>
+      <source>No key yet</source>
+      <translation>鍵がまだありません</translation>
+    </message>
+    <message>
+      <source>No keyring is usable here, so a file is suggested.</source>
+      <translation>キーリングを利用できないため、ファイルを提案しています。</translation>
+    </message>
+    <message>
+      <source>No known filesystem, perhaps a SAS card</source>
+      <translation>既知のファイルシステムなし（SAS カードの可能性あり）</translation>
+    </message>
+    <message>
+      <source>No policy yet</source>
+      <translation>ポリシーがまだありません</translation>
+    </message>
+    <message>
+      <source>No rules</source>
+      <translation>ルールはありません</translation>
+    </message>
+    <message>
+      <source>No stored key has opened it. It may be a SAS card, or hold other data.</source>
+      <translation>保存済みの鍵では開けませんでした。SAS カードか、別のデータです。</translation>
+    </message>
+    <message>
+      <source>No token is plugged in</source>
+      <translation>トークンが接続されていません</translation>
+    </message>
+    <message>
       <source>None of this card's apps is on this device. Tell an administrator.</source>
       <translation>使えるアプリがこの端末にありません。管理者に連絡してください。</translation>
+    </message>
+    <message>
+      <source>Not a SAS card</source>
+      <translation>SAS カードではありません</translation>
     </message>
     <message>
       <source>Not a company card</source>
@@ -145,15 +1317,39 @@
     </message>
     <message>
       <source>Not found</source>
-      <translation type="unfinished"></translation>
+      <translation>見つかりません</translation>
+    </message>
+    <message>
+      <source>Not now</source>
+      <translation>あとで</translation>
+    </message>
+    <message>
+      <source>Not opened yet. Mounting it may ask for a PIN, a passphrase or permission.</source>
+      <translation>まだ開いていません。マウント時に PIN、パスフレーズ、権限を求めることがあります。</translation>
     </message>
     <message>
       <source>Not permitted</source>
-      <translation type="unfinished"></translation>
+      <translation>許可されていません</translation>
     </message>
     <message>
       <source>Not set up for you</source>
       <translation>このユーザーは未登録です</translation>
+    </message>
+    <message>
+      <source>Nothing has been changed yet.</source>
+      <translation>まだ何も変更していません。</translation>
+    </message>
+    <message>
+      <source>Nothing here yet</source>
+      <translation>まだ記録がありません</translation>
+    </message>
+    <message>
+      <source>Nothing matches</source>
+      <translation>一致するものがありません</translation>
+    </message>
+    <message>
+      <source>Nothing new to approve</source>
+      <translation>新たに承認するものはありません</translation>
     </message>
     <message>
       <source>Nothing on it was changed. Take it out, and insert your own card.</source>
@@ -164,20 +1360,136 @@
       <translation>OK</translation>
     </message>
     <message>
+      <source>Once more</source>
+      <translation>確認用</translation>
+    </message>
+    <message>
+      <source>One key can open any number of cards.</source>
+      <translation>1 つの鍵で何枚でもカードを開けます。</translation>
+    </message>
+    <message>
+      <source>One more wrong PIN locks this token.</source>
+      <translation>あと 1 回 PIN を間違えると、このトークンはロックされます。</translation>
+    </message>
+    <message>
+      <source>Only the app that you chose can open it. Use Start app, and save a file in the card's folder.</source>
+      <translation>選んだアプリだけが開けます。「アプリを起動」から起動し、カードのフォルダーにファイルを保存してみてください。</translation>
+    </message>
+    <message>
+      <source>Only this app will be able to open the card. You can add more later.</source>
+      <translation>このアプリだけがカードを開けます。あとから追加できます。</translation>
+    </message>
+    <message>
+      <source>Open a card as soon as it is inserted</source>
+      <translation>カードを挿入したらすぐに開く</translation>
+    </message>
+    <message>
       <source>Open card</source>
       <translation>カードを開く</translation>
+    </message>
+    <message>
+      <source>Open card images</source>
+      <translation>カードイメージを開く</translation>
+    </message>
+    <message>
+      <source>Open image…</source>
+      <translation>イメージを開く…</translation>
     </message>
     <message>
       <source>Open it again</source>
       <translation>もう一度開く</translation>
     </message>
     <message>
+      <source>Open the folder</source>
+      <translation>フォルダーを開く</translation>
+    </message>
+    <message>
+      <source>Open to</source>
+      <translation>使えるアプリ</translation>
+    </message>
+    <message>
       <source>Opening…</source>
       <translation>開いています…</translation>
     </message>
     <message>
+      <source>Opens</source>
+      <translation>開けるカード</translation>
+    </message>
+    <message>
+      <source>Optional</source>
+      <translation>任意</translation>
+    </message>
+    <message>
+      <source>Optional. Without one, whoever can read the file has the key.</source>
+      <translation>任意です。設定しない場合、ファイルを読める人は誰でも鍵を使えます。</translation>
+    </message>
+    <message>
+      <source>Other…</source>
+      <translation>その他…</translation>
+    </message>
+    <message>
+      <source>PIN</source>
+      <translation>PIN</translation>
+    </message>
+    <message>
+      <source>Pages</source>
+      <translation>ページ</translation>
+    </message>
+    <message>
+      <source>Parts of the policy</source>
+      <translation>ポリシーの項目</translation>
+    </message>
+    <message>
+      <source>Passphrase</source>
+      <translation>パスフレーズ</translation>
+    </message>
+    <message>
+      <source>Path</source>
+      <translation>パス</translation>
+    </message>
+    <message>
+      <source>Planned</source>
+      <translation>予定</translation>
+    </message>
+    <message>
+      <source>Policies</source>
+      <translation>ポリシー</translation>
+    </message>
+    <message>
+      <source>Policy</source>
+      <translation>ポリシー</translation>
+    </message>
+    <message>
+      <source>Policy: {name}</source>
+      <translation>ポリシー: {name}</translation>
+    </message>
+    <message>
+      <source>Practice</source>
+      <translation>練習用</translation>
+    </message>
+    <message>
+      <source>Preferences</source>
+      <translation>環境設定</translation>
+    </message>
+    <message>
+      <source>Print or save the recovery codes now. Each opens its card without a key, and SAS keeps no copy.</source>
+      <translation>回復コードを今すぐ印刷または保存してください。鍵がなくてもカードを開けるコードで、SAS は控えを残しません。</translation>
+    </message>
+    <message>
+      <source>Print…</source>
+      <translation>印刷…</translation>
+    </message>
+    <message>
+      <source>Programs or checksum lists…</source>
+      <translation>プログラムまたはチェックサム一覧…</translation>
+    </message>
+    <message>
       <source>Progress</source>
-      <translation type="unfinished"></translation>
+      <translation>進行状況</translation>
+    </message>
+    <message>
+      <source>Put file names in the log</source>
+      <translation>ファイル名をログに記録する</translation>
     </message>
     <message>
       <source>Put the card back in, then check your last changes. Next time, eject it first.</source>
@@ -188,32 +1500,248 @@
       <translation>会社のカードをリーダーに差し込んでください。</translation>
     </message>
     <message>
+      <source>Quick format</source>
+      <translation>クイックフォーマット</translation>
+    </message>
+    <message>
       <source>Quit</source>
       <translation>終了</translation>
+    </message>
+    <message>
+      <source>Re-approve</source>
+      <translation>再承認</translation>
+    </message>
+    <message>
+      <source>Read, write</source>
+      <translation>読み書き</translation>
     </message>
     <message>
       <source>Read-only</source>
       <translation>読み取り専用</translation>
     </message>
     <message>
+      <source>Reading the keys…</source>
+      <translation>鍵を読み込んでいます…</translation>
+    </message>
+    <message>
+      <source>Reading…</source>
+      <translation>読み取り中…</translation>
+    </message>
+    <message>
+      <source>Ready</source>
+      <translation>使用可能</translation>
+    </message>
+    <message>
+      <source>Recovery code</source>
+      <translation>回復コード</translation>
+    </message>
+    <message>
+      <source>Recovery code of “{name}”</source>
+      <translation>「{name}」の回復コード</translation>
+    </message>
+    <message>
+      <source>Recovery code…</source>
+      <translation>回復コード…</translation>
+    </message>
+    <message>
+      <source>Refusals</source>
+      <translation>拒否</translation>
+    </message>
+    <message>
+      <source>Refused</source>
+      <translation>拒否</translation>
+    </message>
+    <message>
+      <source>Remove</source>
+      <translation>削除</translation>
+    </message>
+    <message>
+      <source>Remove from the inventory…</source>
+      <translation>台帳から削除…</translation>
+    </message>
+    <message>
+      <source>Remove from this list</source>
+      <translation>この一覧から外す</translation>
+    </message>
+    <message>
+      <source>Remove slot {number} ({kind})?</source>
+      <translation>スロット {number}（{kind}）を削除しますか？</translation>
+    </message>
+    <message>
+      <source>Remove “{name}” from the inventory?</source>
+      <translation>「{name}」を台帳から削除しますか？</translation>
+    </message>
+    <message>
       <source>Removed too early</source>
       <translation>使用中にカードが抜かれました</translation>
     </message>
     <message>
+      <source>Removed {apps}</source>
+      <translation>{apps} を削除しました</translation>
+    </message>
+    <message>
+      <source>Remove…</source>
+      <translation>削除…</translation>
+    </message>
+    <message>
+      <source>Removing a slot doesn't defeat someone who has already seen the card's key or kept a copy of the card. To shut them out, export the files and format the card again.</source>
+      <translation>スロットを削除しても、すでにカードの鍵を見た人や、カードの複製を持つ人は締め出せません。締め出すには、ファイルを外へコピーしてからカードをフォーマットし直してください。</translation>
+    </message>
+    <message>
+      <source>Repair</source>
+      <translation>修復</translation>
+    </message>
+    <message>
+      <source>Repair renews damaged copies and salvages the rest. Parts of files that are beyond repair are lost.</source>
+      <translation>壊れたコピーを作り直し、残りを可能な限り救出します。修復できないファイルの一部は失われます。</translation>
+    </message>
+    <message>
+      <source>Repair this card?</source>
+      <translation>このカードを修復しますか？</translation>
+    </message>
+    <message>
       <source>Repairing</source>
-      <translation type="unfinished"></translation>
+      <translation>修復中</translation>
+    </message>
+    <message>
+      <source>Repair…</source>
+      <translation>修復…</translation>
+    </message>
+    <message>
+      <source>Requests</source>
+      <translation>要求回数</translation>
+    </message>
+    <message>
+      <source>Retired</source>
+      <translation>廃止</translation>
+    </message>
+    <message>
+      <source>Review apps…</source>
+      <translation>アプリを確認…</translation>
+    </message>
+    <message>
+      <source>Revision {number}</source>
+      <translation>第 {number} 版</translation>
+    </message>
+    <message>
+      <source>Rules</source>
+      <translation>ルール</translation>
+    </message>
+    <message>
+      <source>Runs any script</source>
+      <translation>任意のスクリプトを実行</translation>
+    </message>
+    <message>
+      <source>SAS Admin</source>
+      <translation>SAS 管理コンソール</translation>
+    </message>
+    <message>
+      <source>SAS is still working on a card or a file.</source>
+      <translation>カードまたはファイルの処理がまだ続いています。</translation>
+    </message>
+    <message>
+      <source>SAS recovery sheet</source>
+      <translation>SAS 回復シート</translation>
     </message>
     <message>
       <source>Safe to remove</source>
       <translation>カードを安全に抜けます</translation>
     </message>
     <message>
+      <source>Save</source>
+      <translation>保存</translation>
+    </message>
+    <message>
+      <source>Save as PDF…</source>
+      <translation>PDF で保存…</translation>
+    </message>
+    <message>
+      <source>Save the bundle</source>
+      <translation>バンドルの保存</translation>
+    </message>
+    <message>
+      <source>Save the recovery sheet</source>
+      <translation>回復シートの保存</translation>
+    </message>
+    <message>
       <source>Save your work and close {apps}, then eject again.</source>
       <translation>作業を保存して {apps} を閉じてから、取り出してください。</translation>
     </message>
     <message>
+      <source>Saved the bundle as {path}</source>
+      <translation>バンドルを {path} に保存しました</translation>
+    </message>
+    <message>
+      <source>Saved the recovery sheet as {path}</source>
+      <translation>回復シートを {path} に保存しました</translation>
+    </message>
+    <message>
       <source>Saving to the card…</source>
       <translation>カードに保存しています…</translation>
+    </message>
+    <message>
+      <source>Seal the apps</source>
+      <translation>アプリを隔離する</translation>
+    </message>
+    <message>
+      <source>Search</source>
+      <translation>検索</translation>
+    </message>
+    <message>
+      <source>Search the apps</source>
+      <translation>アプリを検索</translation>
+    </message>
+    <message>
+      <source>Search the inventory</source>
+      <translation>台帳を検索</translation>
+    </message>
+    <message>
+      <source>Search the log</source>
+      <translation>ログを検索</translation>
+    </message>
+    <message>
+      <source>Send the passphrase another way.</source>
+      <translation>パスフレーズは別の手段で伝えてください。</translation>
+    </message>
+    <message>
+      <source>Settings</source>
+      <translation>設定</translation>
+    </message>
+    <message>
+      <source>Show</source>
+      <translation>表示</translation>
+    </message>
+    <message>
+      <source>Show or hide</source>
+      <translation>表示／非表示</translation>
+    </message>
+    <message>
+      <source>Size</source>
+      <translation>サイズ</translation>
+    </message>
+    <message>
+      <source>Skips filling and verifying. Old data stays readable, and a fake capacity goes unnoticed.</source>
+      <translation>乱数の書き込みと検証を省きます。古いデータは読める状態で残り、容量の偽装も検出できません。</translation>
+    </message>
+    <message>
+      <source>Slot</source>
+      <translation>スロット</translation>
+    </message>
+    <message>
+      <source>Slots</source>
+      <translation>スロット</translation>
+    </message>
+    <message>
+      <source>Slots of “{name}”</source>
+      <translation>「{name}」のスロット</translation>
+    </message>
+    <message>
+      <source>Slots…</source>
+      <translation>スロット…</translation>
+    </message>
+    <message>
+      <source>Slower, but a card that is pulled out loses nothing that was saved.</source>
+      <translation>遅くなりますが、カードを抜かれても保存済みの内容は失われません。</translation>
     </message>
     <message>
       <source>Something else is using it. Wait a moment.</source>
@@ -221,11 +1749,59 @@
     </message>
     <message>
       <source>Something that SAS needs isn't available</source>
-      <translation type="unfinished"></translation>
+      <translation>SAS に必要なものを利用できません</translation>
+    </message>
+    <message>
+      <source>Space used</source>
+      <translation>使用量</translation>
+    </message>
+    <message>
+      <source>Start app</source>
+      <translation>アプリを起動</translation>
+    </message>
+    <message>
+      <source>Start with a key and a practice card. The card is a small file, so nothing is erased.</source>
+      <translation>まず鍵と練習用カードを作りましょう。カードは小さなファイルなので、何も消去されません。</translation>
+    </message>
+    <message>
+      <source>Started {name}</source>
+      <translation>{name} を起動しました</translation>
+    </message>
+    <message>
+      <source>Starting {name}…</source>
+      <translation>{name} を起動しています…</translation>
+    </message>
+    <message>
+      <source>State</source>
+      <translation>状態</translation>
+    </message>
+    <message>
+      <source>Stop</source>
+      <translation>中止</translation>
+    </message>
+    <message>
+      <source>Stop accepting earlier versions</source>
+      <translation>以前のバージョンの許可を取り消す</translation>
+    </message>
+    <message>
+      <source>Stop and quit</source>
+      <translation>中止して終了</translation>
+    </message>
+    <message>
+      <source>Stop and quit?</source>
+      <translation>中止して終了しますか？</translation>
+    </message>
+    <message>
+      <source>Stop formatting and quit?</source>
+      <translation>フォーマットを中止して終了しますか？</translation>
+    </message>
+    <message>
+      <source>Stop formatting?</source>
+      <translation>フォーマットを中止しますか？</translation>
     </message>
     <message>
       <source>Stored data is damaged</source>
-      <translation type="unfinished"></translation>
+      <translation>保存されたデータが壊れています</translation>
     </message>
     <message>
       <source>Take the card out, and put it in again.</source>
@@ -233,27 +1809,51 @@
     </message>
     <message>
       <source>That can't be used as it is</source>
-      <translation type="unfinished"></translation>
+      <translation>このままでは使えません</translation>
     </message>
     <message>
       <source>That didn't work</source>
-      <translation type="unfinished"></translation>
+      <translation>うまくいきませんでした</translation>
     </message>
     <message>
       <source>That name is taken</source>
-      <translation type="unfinished"></translation>
+      <translation>その名前はすでに使われています</translation>
+    </message>
+    <message>
+      <source>The apps that use this card lose what they haven't saved.</source>
+      <translation>このカードを使用中のアプリでは、未保存の内容が失われます。</translation>
     </message>
     <message>
       <source>The card can't be opened</source>
       <translation>カードを開けません</translation>
     </message>
     <message>
+      <source>The card can't be read</source>
+      <translation>カードを読み取れません</translation>
+    </message>
+    <message>
       <source>The card failed or was removed</source>
-      <translation type="unfinished"></translation>
+      <translation>カードが故障したか、抜かれました</translation>
+    </message>
+    <message>
+      <source>The card gets the policy's newest revision. A mounted card obeys it at once.</source>
+      <translation>ポリシーの最新版をカードに書き込みます。マウント中のカードにはすぐ反映されます。</translation>
+    </message>
+    <message>
+      <source>The card is damaged</source>
+      <translation>カードが壊れています</translation>
+    </message>
+    <message>
+      <source>The card is sound: {amount}</source>
+      <translation>カードは正常です（{amount}）</translation>
     </message>
     <message>
       <source>The card is still in use</source>
       <translation>カードはまだ使用中です</translation>
+    </message>
+    <message>
+      <source>The card itself isn't changed.</source>
+      <translation>カード自体は変更されません。</translation>
     </message>
     <message>
       <source>The card locked itself because it wasn't being used.</source>
@@ -268,16 +1868,88 @@
       <translation>端末がスリープしたため、カードをロックしました。</translation>
     </message>
     <message>
+      <source>The card was repaired</source>
+      <translation>カードを修復しました</translation>
+    </message>
+    <message>
+      <source>The copy is kept</source>
+      <translation>コピーを保管しました</translation>
+    </message>
+    <message>
+      <source>The desktop's keyring</source>
+      <translation>デスクトップのキーリング</translation>
+    </message>
+    <message>
+      <source>The desktop's menu lists none. Drop a program on the Apps page instead.</source>
+      <translation>デスクトップのメニューにアプリがありません。「アプリ」ページにプログラムをドロップしてください。</translation>
+    </message>
+    <message>
+      <source>The file is encrypted under a passphrase. Keep it as a backup, or import it on another machine.</source>
+      <translation>ファイルはパスフレーズで暗号化されます。バックアップや、別のマシンへのインポートに使えます。</translation>
+    </message>
+    <message>
+      <source>The key stays where it is, and is kept in one more place, such as on a spare token.</source>
+      <translation>今の保管場所はそのままに、予備のトークンなど、もう 1 か所にも鍵を保管します。</translation>
+    </message>
+    <message>
       <source>The key, passphrase, PIN or code doesn't fit</source>
-      <translation type="unfinished"></translation>
+      <translation>鍵、パスフレーズ、PIN、またはコードが合いません</translation>
+    </message>
+    <message>
+      <source>The keyring isn't ready</source>
+      <translation>キーリングを利用できません</translation>
+    </message>
+    <message>
+      <source>The keyring unlocks when you log in.</source>
+      <translation>キーリングはログイン時にロック解除されます。</translation>
+    </message>
+    <message>
+      <source>The kiosk's user</source>
+      <translation>キオスクのユーザー</translation>
+    </message>
+    <message>
+      <source>The name in the file</source>
+      <translation>ファイル内の名前</translation>
+    </message>
+    <message>
+      <source>The next planned card's, if there is one</source>
+      <translation>予定のカードがあれば、その次のラベル</translation>
+    </message>
+    <message>
+      <source>The recovery sheet hasn't been printed or saved, and its codes can't be shown again.</source>
+      <translation>回復シートはまだ印刷も保存もされていません。コードは二度と表示できません。</translation>
+    </message>
+    <message>
+      <source>The two passphrases differ</source>
+      <translation>2 つのパスフレーズが一致しません</translation>
     </message>
     <message>
       <source>There isn't enough space</source>
-      <translation type="unfinished"></translation>
+      <translation>空き容量が足りません</translation>
+    </message>
+    <message>
+      <source>These settings apply to every card that you chose.</source>
+      <translation>この設定は、選んだすべてのカードに適用されます。</translation>
+    </message>
+    <message>
+      <source>They will open only with another slot, such as a recovery code.</source>
+      <translation>これらのカードは、回復コードなど別のスロットでしか開けなくなります。</translation>
+    </message>
+    <message>
+      <source>This can't be undone. Check each device below.</source>
+      <translation>この操作は元に戻せません。下のデバイスを 1 つずつ確認してください。</translation>
     </message>
     <message>
       <source>This card was reported lost</source>
       <translation>紛失届が出ているカードです</translation>
+    </message>
+    <message>
+      <source>This card's policy has no app to start</source>
+      <translation>このカードのポリシーには起動できるアプリがありません</translation>
+    </message>
+    <message>
+      <source>This code opens the card without any key. It is shown only now, and SAS keeps no copy.</source>
+      <translation>このコードは、鍵がなくてもカードを開けます。表示は今回限りで、SAS は控えを残しません。</translation>
     </message>
     <message>
       <source>This device can't reach its key. If it has a token, plug that in.</source>
@@ -285,43 +1957,191 @@
     </message>
     <message>
       <source>This is an older copy</source>
-      <translation type="unfinished"></translation>
+      <translation>これは古いコピーです</translation>
+    </message>
+    <message>
+      <source>This policy approves no app yet</source>
+      <translation>このポリシーには承認済みのアプリがまだありません</translation>
+    </message>
+    <message>
+      <source>This rule would limit nothing</source>
+      <translation>このルールでは何も制限されません</translation>
+    </message>
+    <message>
+      <source>Tick some apps, or Read-only.</source>
+      <translation>アプリか「読み取り専用」にチェックを入れてください。</translation>
+    </message>
+    <message>
+      <source>Time</source>
+      <translation>日時</translation>
+    </message>
+    <message>
+      <source>Token</source>
+      <translation>トークン</translation>
     </message>
     <message>
       <source>Try again</source>
       <translation>再試行</translation>
     </message>
     <message>
+      <source>Try fewer or other words.</source>
+      <translation>語句を減らすか、変えてみてください。</translation>
+    </message>
+    <message>
+      <source>Type the same one twice.</source>
+      <translation>同じものを 2 回入力してください。</translation>
+    </message>
+    <message>
+      <source>Undo</source>
+      <translation>元に戻す</translation>
+    </message>
+    <message>
+      <source>Undone</source>
+      <translation>元に戻しました</translation>
+    </message>
+    <message>
+      <source>Unlabelled card</source>
+      <translation>ラベルなしのカード</translation>
+    </message>
+    <message>
+      <source>Unlock</source>
+      <translation>ロック解除</translation>
+    </message>
+    <message>
+      <source>Unlock or start it, or choose a file or a token.</source>
+      <translation>キーリングをロック解除または起動するか、ファイルかトークンを選んでください。</translation>
+    </message>
+    <message>
+      <source>Unlock with</source>
+      <translation>解除方法</translation>
+    </message>
+    <message>
+      <source>Unlock “{name}”</source>
+      <translation>「{name}」のロック解除</translation>
+    </message>
+    <message>
+      <source>Unlock…</source>
+      <translation>ロック解除…</translation>
+    </message>
+    <message>
+      <source>Unmount</source>
+      <translation>マウント解除</translation>
+    </message>
+    <message>
+      <source>Use it anyway</source>
+      <translation>このまま使う</translation>
+    </message>
+    <message>
+      <source>Use several words: under {count} characters can be guessed.</source>
+      <translation>複数の単語を使ってください。{count} 文字未満は推測されるおそれがあります。</translation>
+    </message>
+    <message>
+      <source>User</source>
+      <translation>ユーザー</translation>
+    </message>
+    <message>
       <source>Verifying</source>
-      <translation type="unfinished"></translation>
+      <translation>検証中</translation>
     </message>
     <message>
       <source>Waiting for the card service</source>
       <translation>サービスの応答を待っています</translation>
     </message>
     <message>
+      <source>Waiting…</source>
+      <translation>待機中…</translation>
+    </message>
+    <message>
+      <source>Welcome to SAS</source>
+      <translation>SAS へようこそ</translation>
+    </message>
+    <message>
+      <source>Where to keep the key</source>
+      <translation>鍵の保管場所</translation>
+    </message>
+    <message>
+      <source>Who holds “{name}”?</source>
+      <translation>「{name}」の所持者</translation>
+    </message>
+    <message>
+      <source>With SAS's settings</source>
+      <translation>SAS の設定フォルダー</translation>
+    </message>
+    <message>
+      <source>With none ticked, it is open to every approved app.</source>
+      <translation>何も選ばなければ、承認済みのすべてのアプリが使えます。</translation>
+    </message>
+    <message>
+      <source>Working…</source>
+      <translation>処理中…</translation>
+    </message>
+    <message>
+      <source>Write every change at once</source>
+      <translation>変更をすぐに書き込む</translation>
+    </message>
+    <message>
+      <source>Write-protected. Slide its lock switch up.</source>
+      <translation>書き込み禁止です。ロックスイッチを上にスライドしてください。</translation>
+    </message>
+    <message>
       <source>Your files are in this folder</source>
       <translation>ファイルはこのフォルダーにあります</translation>
     </message>
     <message>
+      <source>Your practice card is ready</source>
+      <translation>練習用カードの準備ができました</translation>
+    </message>
+    <message>
+      <source>Yourself</source>
+      <translation>自分</translation>
+    </message>
+    <message>
+      <source>min</source>
+      <translation>分</translation>
+    </message>
+    <message>
+      <source>{count} apps</source>
+      <translation>アプリ {count} 件</translation>
+    </message>
+    <message>
+      <source>{count} cards</source>
+      <translation>カード {count} 枚</translation>
+    </message>
+    <message>
+      <source>{count} files, {size}</source>
+      <translation>ファイル {count} 件、{size}</translation>
+    </message>
+    <message>
+      <source>{free} free of {size}</source>
+      <translation>空き {free} / {size}</translation>
+    </message>
+    <message>
       <source>{hours} h {minutes} min left</source>
-      <translation type="unfinished"></translation>
+      <translation>残り {hours} 時間 {minutes} 分</translation>
     </message>
     <message>
       <source>{minutes} min left</source>
-      <translation type="unfinished"></translation>
+      <translation>残り {minutes} 分</translation>
+    </message>
+    <message>
+      <source>{name}, revision {revision}</source>
+      <translation>{name} 第 {revision} 版</translation>
     </message>
     <message>
       <source>{seconds} s left</source>
-      <translation type="unfinished"></translation>
+      <translation>残り {seconds} 秒</translation>
     </message>
     <message>
       <source>{size} free</source>
       <translation>空き {size}</translation>
     </message>
     <message>
+      <source>“{name}” is safe to remove</source>
+      <translation>「{name}」を安全に抜けます</translation>
+    </message>
+    <message>
       <source>…and {count} more</source>
-      <translation type="unfinished"></translation>
+      <translation>…ほか {count} 件</translation>
     </message>
   </context>
 </TS>

@@ -136,7 +136,7 @@ def _columns() -> list[Column[Event]]:
         return (
             Cell(os.path.basename(event.program), event.detail)
             if event.program
-            else Cell(event.detail, event.policy)
+            else Cell(words.with_short_paths(event.detail), event.policy)
         )
 
     return [

@@ -77,11 +77,11 @@ def _text(text: str) -> str:
     return html.escape(words.printable(text))
 
 
-def code_well(code: str) -> QWidget:
+def code_well(code: str, caption: str = "") -> QWidget:
     label = Label(code, "mono")
     label.setFont(theme.font(1.15, mono=True))
     label.setAccessibleDescription(tr("Recovery code"))
-    return copyable(label, tr("Copy the recovery code"))
+    return copyable(label, tr("Copy the recovery code"), caption)
 
 
 class SheetButtons(QWidget):

@@ -61,6 +61,11 @@ class Item:
         return self.mount.revision if self.mount else self.info.policy_revision if self.info else None
 
     @property
+    def needs_secret(self) -> bool:
+        """Stored keys were tried in vain."""
+        return self.standing is Standing.LOCKED and isinstance(self.error, WrongSecret)
+
+    @property
     def standing(self) -> Standing:
         if self.formatting:
             return Standing.FORMATTING

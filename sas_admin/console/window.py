@@ -18,7 +18,7 @@ from sas_admin.console.keys.page import KeysPage
 from sas_admin.console.kiosks import KiosksPage
 from sas_admin.console.page import Page
 from sas_admin.console.session import Session
-from sas_admin.ui import application, icons, jobs, theme
+from sas_admin.ui import application, focus, icons, jobs, theme
 from sas_admin.ui.dialog import Dialog, confirm
 from sas_admin.ui.language import tr
 from sas_admin.ui.theme import Scheme, Tone
@@ -68,6 +68,10 @@ class Window(QWidget):
     def open_images(self, paths: list[Path]) -> None:
         if paths:
             self.show_page("cards").take_files(paths)
+
+    def focusNextPrevChild(self, forward: bool) -> bool:
+        focus.follow_layout(self)
+        return super().focusNextPrevChild(forward)
 
     def changeEvent(self, event: QEvent) -> None:
         if event.type() == QEvent.Type.PaletteChange:

@@ -6,7 +6,7 @@ from typing import TypeVar
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtWidgets import QDialog, QWidget
 
-from sas_admin.ui import jobs, theme
+from sas_admin.ui import focus, jobs, theme
 from sas_admin.ui.feedback import Banner, Meter
 from sas_admin.ui.jobs import Job
 from sas_admin.ui.language import tr
@@ -57,12 +57,12 @@ class Dialog(QDialog):
         self._fields.setVisible(self.body.count() > 0)
         self._fit()
         super().open()
-        # The buttons were made first, so the fields would be last in the order of focus.
-        fields = (
-            each for each in self._fields.findChildren(QWidget) if each.isVisible() and each.isEnabled()
-        )
-        first = next((each for each in fields if each.focusPolicy() & Qt.FocusPolicy.TabFocus), None)
-        (first or self.cancel_button).setFocus()
+        # A dialog without fields starts on the button that does no harm.
+        next(iter(focus.follow_layout(self._fields)), self.cancel_button).setFocus()
+
+    def focusNextPrevChild(self, forward: bool) -> bool:
+        focus.follow_layout(self)
+        return super().focusNextPrevChild(forward)
 
     def run(
         self,

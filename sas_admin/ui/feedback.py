@@ -51,7 +51,7 @@ class Banner(QFrame):
             rest = tr("…and {count} more", count=words.number(len(lines) - _MOST_LINES + 1))
             detail = "\n".join([*lines[: _MOST_LINES - 1], rest])
         for label, text in ((self.headline, headline), (self.detail, detail)):
-            label.setText(text)
+            label.setText(words.with_short_paths(text))
             label.setVisible(bool(text))
         self._offer = offer
         self._button.change(offer[0] if offer else "")

@@ -86,7 +86,7 @@ def secret_entry() -> QLineEdit:
 
 
 def search_box(name: str, on_change: Callable[[str], object]) -> QLineEdit:
-    field = entry(placeholder=name)
+    field = entry(placeholder=tr("Search"))
     field.setObjectName("search")
     field.setAccessibleName(name)
     field.setMaximumWidth(240)

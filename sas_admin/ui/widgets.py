@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Literal
 
 from PySide6.QtCore import QRectF, QSize, Qt
-from PySide6.QtGui import QAction, QPainter, QPaintEvent, QPalette
+from PySide6.QtGui import QAction, QPainter, QPaintEvent, QPalette, QShowEvent
 from PySide6.QtSvgWidgets import QSvgWidget
 from PySide6.QtWidgets import (
     QApplication,
@@ -108,6 +108,20 @@ class Glyph(QWidget):
             icons.draw(painter, area, self._name, self._tone)
 
 
+class _Menu(QMenu):
+    """It stays within its button's window."""
+
+    def __init__(self, button: QWidget) -> None:
+        super().__init__(button)
+        self._button = button
+
+    def showEvent(self, event: QShowEvent) -> None:
+        if self.geometry().right() > self._button.window().geometry().right():
+            self.move(
+                self._button.mapToGlobal(self._button.rect().topRight()).x() - self.width() + 1, self.y()
+            )
+
+
 class Button(QPushButton):
     """With `bare`, only the icon shows, and the text is its tooltip and accessible name."""
 
@@ -145,19 +159,22 @@ class Button(QPushButton):
             menu.clear()
             fill(menu)
 
-        menu = QMenu(self)
+        menu = _Menu(self)
         menu.aboutToShow.connect(refill)
         self.setMenu(menu)
         theme.restyle(self, dropdown=not self.property("bare"))
         return self
 
 
-def copyable(label: Label, name: str) -> QWidget:
+def copyable(label: Label, name: str, caption: str = "") -> QWidget:
     """`label` in a well, with a button called `name` that copies its text."""
     copy = Button(
         name, lambda: QApplication.clipboard().setText(label.text()), icon="copy", kind="flat", bare=True
     )
     layout = row(label.selectable(), copy, grow=label)
+    if caption:
+        layout.insertWidget(0, Label(caption, "muted"))
+        layout.insertSpacing(1, 6)
     layout.setContentsMargins(12, 3, 3, 3)
     return frame(layout, "well")
 

@@ -39,6 +39,12 @@ def short_path(path: Path | str) -> str:
     return str("~" / Path(path).relative_to(home)) if inside else str(path)
 
 
+def with_short_paths(text: str) -> str:
+    """For the engine's sentences."""
+    home = str(Path.home()).rstrip("/")
+    return re.sub(rf"(?<![^\s(]){re.escape(home)}/", "~/", text) if home else text
+
+
 def size(count: int) -> str:
     return re.sub(r"[.,]0(?=\s)", "", QLocale().formattedDataSize(count, 1))
 

@@ -201,7 +201,8 @@ def _state(row: Row) -> Cell:
 
 def _columns() -> list[Column[Row]]:
     def name(row: Row) -> Cell:
-        return Cell(row.app.title, words.short_path(row.app.path), icon=icons.app_icon(row.app.shortcut.icon))
+        path = words.short_path(row.app.path) if row.app.path != row.app.title else ""
+        return Cell(row.app.title, path, icon=icons.app_icon(row.app.shortcut.icon))
 
     def digests(row: Row) -> Cell:
         return Cell(f"MD5     {row.app.md5 or '—'}", f"SHA-256 {row.app.sha256 or '—'}", mono=True)

@@ -41,7 +41,7 @@ class CardsPage(Page):
         self._empty = frame(
             column(Empty("card", tr("No card is inserted"), advice, compact=True), margin=10), "panel"
         )
-        self._list = column(self._empty)
+        self._list = column(self._empty, gap=10)
         self._area = scrolling(column(self._list, None, gap=0))
         self.inventory = InventoryPanel(self)
         self._stack = QStackedWidget()
@@ -87,7 +87,13 @@ class CardsPage(Page):
             self.session.shelf.read(disk.path)
 
         self.banner.hide()
-        jobs.start(self, lambda job: devices.describe(Path(os.path.realpath(path))), opened, self.banner.fail)
+        jobs.start(
+            self,
+            lambda job: devices.describe(Path(os.path.realpath(path))),
+            opened,
+            self.banner.fail,
+            queues=[self],
+        )
 
     def _show_cards(self) -> None:
         items = self.session.shelf.items

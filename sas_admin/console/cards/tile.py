@@ -47,13 +47,15 @@ class Tile(QFrame):
             row(self.title, self.state, self._lost, None),
             self.summary,
             row(self._gauge, self._place, None),
-            gap=3,
+            gap=4,
         )
         top = row(self._glyph, text, self._buttons, gap=14, grow=text)
         self.setLayout(column(top, self.meter, self.banner, gap=10, margin=12))
-        self.work.busy_changed.connect(lambda busy: self._buttons.setEnabled(not busy))
+        self.work.busy_changed.connect(self._show_busy)
 
     def show_item(self, item: Item) -> None:
+        if not self.work.busy and _is_news(self.item, item):
+            self.banner.hide()
         self.item, facts, standing = item, item.facts, item.standing
         record = self._record()
         name, tone = _standing(standing)
@@ -84,6 +86,14 @@ class Tile(QFrame):
         self.hide()
         self.work.hand_over(banner, self.deleteLater)
 
+    def _show_busy(self, busy: bool) -> None:
+        """The focus waits on the tile, since a disabled button would pass it to the next card's."""
+        if busy and self._buttons.isAncestorOf(self.window().focusWidget() or self):
+            self.setFocus()
+        self._buttons.setEnabled(not busy)
+        if not busy and self.hasFocus():
+            (self._start if self._start.isVisible() else self._main).setFocus()
+
     def _record(self) -> CardRecord | None:
         facts = self.item.facts
         return self.session.record_of(facts.id) if facts else None
@@ -95,8 +105,10 @@ class Tile(QFrame):
         if item.facts:
             policy = terms.policy_name(item.facts.policy, item.revision)
             return words.joined(record.holder if record else "", tr("Policy: {name}", name=policy), limit)
-        if item.standing is Standing.LOCKED:
+        if item.needs_secret:
             return tr("No stored key has opened it. It may be a SAS card, or hold other data.")
+        if item.standing is Standing.LOCKED:
+            return tr("Not opened yet. Mounting it may ask for a PIN, a passphrase or permission.")
         return words.joined(terms.held(item), limit)
 
     def _show_buttons(self, standing: Standing) -> None:
@@ -105,7 +117,7 @@ class Tile(QFrame):
         self._main.setEnabled(standing is not Standing.READING)
         if self.item.mount:
             self._main.change(tr("Eject"), icon="eject")
-        elif standing is Standing.LOCKED:
+        elif self.item.needs_secret:
             self._main.change(tr("Unlock…"), icon="unlock")
         elif standing is Standing.FOREIGN:
             self._main.change(tr("Format…"), icon="format")
@@ -130,11 +142,11 @@ class Tile(QFrame):
         item = self.item
         if item.mount:
             self.work.eject()
-        elif item.standing is Standing.LOCKED:
+        elif item.needs_secret:
             self.work.unlock()
         elif item.standing is Standing.FOREIGN:
             self.session.format_wanted.emit(item.path)
-        elif item.standing is Standing.READY:
+        elif item.standing in (Standing.READY, Standing.LOCKED):
             self.work.mount()
         else:
             self._trouble = ""
@@ -176,8 +188,8 @@ class Tile(QFrame):
 
     def _fill_menu(self, menu: QMenu) -> None:
         item, work = self.item, self.work
-        closed, known = item.mount is None, item.standing in (Standing.READY, Standing.MOUNTED)
-        ours = closed and item.standing is not Standing.FOREIGN
+        known = item.standing in (Standing.READY, Standing.MOUNTED)
+        ours = item.standing is not Standing.FOREIGN
         add_action(menu, tr("Details"), lambda: dialogs.show_details(self, item), icon="info", enabled=known)
         add_action(
             menu,
@@ -187,27 +199,39 @@ class Tile(QFrame):
             enabled=known,
         )
         menu.addSeparator()
-        if not closed:
-            add_action(menu, tr("Eject the card first for these:"), lambda: None, enabled=False)
+        if item.mount:
+            add_action(
+                menu,
+                tr("Eject the card to check it, copy files or change slots"),
+                lambda: None,
+                enabled=False,
+            )
+            return
         for text, icon, act, enabled in (
             (
                 tr("Mount with options…"),
                 "settings",
                 lambda: dialogs.MountDialog(work).open(),
-                closed and known,
+                known,
             ),
-            (tr("Unlock with a code or passphrase…"), "unlock", work.unlock, closed),
-            (tr("Slots…"), "key", lambda: SlotsDialog(work).open(), closed and known),
+            (tr("Unlock…"), "unlock", work.unlock, True),
+            (tr("Slots…"), "key", lambda: SlotsDialog(work).open(), known),
             (tr("Check"), "success", work.check, ours),
-            (tr("Copy a folder in…"), "import", work.choose_folder_to_import, closed and known),
-            (tr("Copy files in…"), "file", work.choose_files_to_import, closed and known),
-            (tr("Copy everything out…"), "export", work.choose_folder_to_export, closed and known),
-            (tr("Format…"), "format", lambda: self.session.format_wanted.emit(item.path), closed),
+            (tr("Copy a folder in…"), "import", work.choose_folder_to_import, known),
+            (tr("Copy files in…"), "file", work.choose_files_to_import, known),
+            (tr("Copy everything out…"), "export", work.choose_folder_to_export, known),
+            (tr("Format…"), "format", lambda: self.session.format_wanted.emit(item.path), True),
         ):
             add_action(menu, text, act, icon=icon, enabled=enabled)
         if item.path in self.session.shelf.images:
             close = partial(self.session.shelf.close_image, item.path)
-            add_action(menu, tr("Remove from this list"), close, icon="close", enabled=closed)
+            add_action(menu, tr("Remove from this list"), close, icon="close")
+
+
+def _is_news(before: Item, now: Item) -> bool:
+    """Whether a message such as "safe to remove" has stopped being true."""
+    swapped = before.facts is not None and (now.facts is None or now.facts.id != before.facts.id)
+    return (swapped and not before.mount) or (now.mount is not None and before.mount is None)
 
 
 def _standing(standing: Standing) -> tuple[str, Tone]:

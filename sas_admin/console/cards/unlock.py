@@ -6,7 +6,8 @@ from functools import partial
 from PySide6.QtWidgets import QWidget
 
 from sas_admin.console import prompts
-from sas_admin.console.shelf import Item, Shelf
+from sas_admin.console.session import Session
+from sas_admin.console.shelf import Item
 from sas_admin.ui import forms, theme
 from sas_admin.ui.dialog import Dialog
 from sas_admin.ui.forms import Choice, Form
@@ -15,14 +16,14 @@ from sas_admin.ui.language import tr
 from sas_engine.api import cards
 from sas_engine.api.cards import CardInfo, Unlocking
 from sas_engine.api.slots import SlotKind
-from sas_engine.errors import OlderCopy, SasError, WrongSecret
+from sas_engine.errors import OlderCopy, SasError
 
 
 class UnlockDialog(Dialog):
-    def __init__(self, parent: QWidget, shelf: Shelf, item: Item) -> None:
-        text = tr("What you enter is kept in memory until the card is removed or this window is closed.")
+    def __init__(self, parent: QWidget, session: Session, item: Item) -> None:
+        text = tr("It stays unlocked until you remove it or quit.")
         super().__init__(parent, tr("Unlock “{name}”", name=item.name), text, tr("Unlock"), width=540)
-        self._shelf, self._path = shelf, item.path
+        self._shelf, self._path = session.shelf, item.path
         self._way = Choice(
             [
                 (tr("A recovery code"), SlotKind.RECOVERY),
@@ -30,7 +31,8 @@ class UnlockDialog(Dialog):
                 (tr("A stored key, with its PIN or passphrase"), SlotKind.KEY),
             ]
         )
-        if not item.info and not isinstance(item.error, WrongSecret):
+        guarded = any(place.guarded for key in session.keys.items for place in key.places)
+        if not item.info and (guarded or not item.needs_secret):
             self._way.choose(SlotKind.KEY)
         self._code, self._passphrase = forms.entry(placeholder="-".join(["XXXX"] * 8)), forms.secret_entry()
         self._code.setFont(theme.font(mono=True))

@@ -16,7 +16,7 @@ from sas_admin.console.cards.unlock import UnlockDialog
 from sas_admin.console.session import Session
 from sas_admin.console.shelf import Item
 from sas_admin.ui import forms, jobs, words
-from sas_admin.ui.dialog import confirm
+from sas_admin.ui.dialog import Dialog, confirm
 from sas_admin.ui.feedback import Banner, Meter, Offer
 from sas_admin.ui.jobs import Job
 from sas_admin.ui.language import tr
@@ -37,7 +37,7 @@ class CardWork(QObject):
         super().__init__(tile)
         self.tile, self.session, self.path, self.banner = tile, session, path, banner
         self._meter, self._shelf = meter, session.shelf
-        self._busy = False
+        self.busy = False
         self._last_seen = self._shelf.items[path]
 
     @property
@@ -51,14 +51,14 @@ class CardWork(QObject):
 
     def hand_over(self, banner: Banner, then: Callable[[], object]) -> None:
         self.banner = banner
-        if self._busy:
+        if self.busy:
             self.busy_changed.connect(lambda busy: then())
         else:
             then()
 
     def unlock(self) -> None:
         self.banner.hide()
-        UnlockDialog(self.tile, self._shelf, self.item).open()
+        UnlockDialog(self.tile, self.session, self.item).open()
 
     def mount(self, folder: Path | None = None, options: MountOptions | None = None) -> None:
         def work(job: Job) -> MountStatus:
@@ -75,11 +75,13 @@ class CardWork(QObject):
 
     def eject(self, *, force: bool = False) -> None:
         def work(job: Job) -> None:
-            mounts.unmount(folder, force=force)
-            # Were the folder left, a save to the old path would put the file there unencrypted.
-            if folder.parent == preferences.cards_folder().resolve():
-                with contextlib.suppress(OSError):
-                    folder.rmdir()
+            try:
+                mounts.unmount(folder, force=force)
+            finally:
+                # Were the folder left, a save to the old path would put the file there unencrypted.
+                if folder.parent == preferences.cards_folder().resolve():
+                    with contextlib.suppress(OSError):
+                        folder.rmdir()
 
         def done(nothing: None) -> None:
             self._shelf.note_mount(self.path, None)
@@ -146,7 +148,13 @@ class CardWork(QObject):
                 contents.import_files(self.path, each, unlocking, on_progress=job.report) for each in sources
             ]
 
-        self._run(tr("Copying"), work, self._show_transfers, cancellable=True)
+        copy = partial(self._run, tr("Copying"), work, self._show_transfers, cancellable=True)
+        title = tr("Copy to “{name}”?", name=self.item.name)
+        dialog = Dialog(
+            self.tile, title, tr("Files on the card that have the same names are replaced."), tr("Copy")
+        )
+        dialog.accepted.connect(copy)
+        dialog.open()
 
     def copy_out(self, folder: Path) -> None:
         def work(job: Job) -> list[Transfer]:
@@ -199,7 +207,7 @@ class CardWork(QObject):
         self._meter.begin(text, job.cancel if cancellable else None)
 
     def _set_busy(self, busy: bool) -> None:
-        self._busy = busy
+        self.busy = busy
         self.busy_changed.emit(busy)
 
     def _offer_repair(self) -> None:

@@ -121,7 +121,7 @@ class _Row(QFrame):
                 tr("Safe to remove") if disk and disk.kind is not DiskKind.IMAGE else tr("Ready"),
                 Tone.GOOD,
             )
-            self._layout.addWidget(code_well(result.recovery_code or ""))
+            self._layout.addWidget(code_well(result.recovery_code or "", tr("Recovery code")))
             if result.notices:
                 self._banner.done("", result.notices)
         self._state.show_state(name, tone)

@@ -14,7 +14,7 @@ from sas_admin.console.formatting.settings import Settings
 from sas_admin.console.page import Page
 from sas_admin.console.recovery import SheetButtons
 from sas_admin.console.session import Session
-from sas_admin.ui import jobs
+from sas_admin.ui import focus, jobs
 from sas_admin.ui.dialog import confirm
 from sas_admin.ui.language import tr
 from sas_admin.ui.theme import Tone
@@ -98,7 +98,7 @@ class FormatPage(Page):
         leads = (
             tr("Choose one card or several. Nothing is erased until you confirm."),
             tr("These settings apply to every card that you chose."),
-            tr("Check, and then start."),
+            tr("Nothing has been changed yet."),
             tr("Leave the cards in until they are done."),
         )
         self._lead.setText(leads[step])
@@ -106,7 +106,8 @@ class FormatPage(Page):
         self._show_buttons()
         if self.isVisible():
             # Never on the button that erases, where a second press of the space bar would land.
-            (self._back if step is Step.CONFIRM else self._stack).setFocus()
+            stops = [] if step is Step.FORMAT else focus.follow_layout(self._stack)
+            next(iter(stops), self._back if step is Step.CONFIRM else self._stack).setFocus()
 
     def _show_buttons(self) -> None:
         step, ended = self.step, self.step is Step.FORMAT and not self.is_formatting

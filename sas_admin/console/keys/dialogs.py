@@ -171,7 +171,7 @@ class ExportKeyDialog(Dialog):
 
 class DeleteKeyDialog(Dialog):
     def __init__(self, parent: QWidget, key: KeyInfo, on_done: Callable[[], object]) -> None:
-        text = tr("Every copy that SAS keeps of this key is destroyed. Exported files aren't touched.")
+        text = tr("Every copy that SAS keeps is destroyed. Exported files stay.")
         super().__init__(
             parent, tr("Delete the key “{name}”?", name=key.name), text, tr("Delete"), kind="danger"
         )
