@@ -17,6 +17,7 @@ pytest_plugins = [
     "tests.support.mounts",
     "tests.support.users",
     "tests.support.keys",
+    "tests.support.windows",
     "tests.support.kiosk_fixtures",
 ]
 

@@ -56,6 +56,7 @@ class Driver:
 
     def __init__(self, window):
         self.window = window
+        self._others = set(jobs.running())
 
     @property
     def top(self):
@@ -75,7 +76,14 @@ class Driver:
     def settle(self):
         """Until the only job left is the one that watches for cards."""
         for _ in range(2):
-            self.wait(lambda: len(jobs.running()) <= 1)
+            self.wait(lambda: len(set(jobs.running()) - self._others) <= 1)
+
+    def stop(self):
+        """End the window's jobs, without its questions."""
+        self.window.session.stop()
+        for job in set(jobs.running()) - self._others:
+            job.cancel()
+        self.wait(lambda: set(jobs.running()) <= self._others)
 
     def visible(self, kind, within=None):
         return [each for each in (within or self.top).findChildren(kind) if each.isVisible()]
@@ -111,7 +119,7 @@ class Driver:
         [action] = [each for each in menu.actions() if each.text() == tr(item)]
         assert action.isEnabled()
         menu.setActiveAction(action)
-        QTest.keyClick(menu, Qt.Key.Key_Return)
+        QTest.keyPress(menu, Qt.Key.Key_Return)
 
     def type(self, name, text):
         field = self.find(QLineEdit, name)
