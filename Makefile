@@ -1,0 +1,21 @@
+BIN := .venv/bin
+# Mounts for other users, loop devices and dropping caches need root.
+AS_ROOT := $(if $(filter 0,$(shell id -u)),,echo "The next step needs root, so it runs with sudo." && sudo)
+
+.PHONY: run test bench
+
+run:
+	@packaging/setup.sh system
+	@if [ -n "$$DISPLAY$$WAYLAND_DISPLAY" ]; then $(BIN)/sas-admin; else $(BIN)/sas demo; fi
+
+test:
+	@packaging/setup.sh system test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	@$(AS_ROOT) $(BIN)/python -B -m pytest -q -p no:cacheprovider --numprocesses=auto --maxprocesses=4 --dist=worksteal $(ARGS)
+
+bench:
+	@packaging/setup.sh system test bench
+	@$(AS_ROOT) $(BIN)/python -B -m tests.benchmarks $(ARGS)

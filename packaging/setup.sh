@@ -1,0 +1,63 @@
+#!/bin/sh
+# Install what a checkout needs: Debian packages from packaging/NAME-packages.txt for each NAME given,
+# then the Python side in .venv. A second run finds nothing to do.
+set -eu
+cd "$(dirname "$0")/.."
+
+is_installed() {
+    dpkg-query --show --showformat '${db:Status-Status}\n' "$1" 2>/dev/null | grep -qx installed
+}
+
+install_system_packages() {
+    if ! command -v apt-get >/dev/null; then
+        echo "This isn't Debian or Ubuntu. Install the like of what packaging/*-packages.txt lists." >&2
+        return
+    fi
+    missing=
+    for package in $(for list in "$@"; do cat "packaging/$list-packages.txt"; done | sort -u); do
+        # Newer releases have renamed some libraries for their 64-bit time_t.
+        is_installed "$package" || is_installed "${package}t64" || missing="$missing $package"
+    done
+    [ -n "$missing" ] || return 0
+    sudo=
+    [ "$(id -u)" = 0 ] || sudo=sudo
+    echo "Installing system packages${sudo:+ with sudo}:$missing"
+    $sudo apt-get update -qq
+    wanted=
+    for package in $missing; do
+        apt-cache show "${package}t64" >/dev/null 2>&1 && package="${package}t64"
+        wanted="$wanted $package"
+    done
+    # shellcheck disable=SC2086
+    $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $wanted >/dev/null
+}
+
+# The system's interpreter, which every user can read. Mounts for other users start it as them.
+find_python() {
+    for python in /usr/bin/python3 /usr/bin/python3.1[1-9]; do
+        if "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+            echo "$python"
+            return
+        fi
+    done
+    echo "SAS needs Python 3.11 or later. Use Debian 12, Ubuntu 24.04 or a newer release." >&2
+    return 1
+}
+
+install_python_packages() {
+    extras=gui,token
+    case " $* " in *" test "*) extras=$extras,dev ;; esac
+    stamp=".venv/installed-$extras-$(cat pyproject.toml packaging/constraints.txt | sha256sum | cut -c1-16)"
+    if [ ! -e "$stamp" ]; then
+        echo "Installing Python packages in .venv"
+        python=$(find_python)
+        [ -x .venv/bin/pip ] || "$python" -m venv .venv
+        .venv/bin/pip install --quiet --constraint packaging/constraints.txt --editable ".[$extras]"
+        touch "$stamp"
+    fi
+    # Other users can't write bytecode here, and would compile at every start.
+    .venv/bin/python -m compileall -q sas_engine sas_admin
+}
+
+install_system_packages "$@"
+install_python_packages "$@"
