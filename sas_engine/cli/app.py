@@ -4,6 +4,7 @@ import typer
 
 from sas_engine.cli import (
     contents,
+    demo,
     inventory,
     keys,
     kiosk,
@@ -38,4 +39,5 @@ app.add_typer(slots.commands, name="slot")
 app.add_typer(inventory.commands, name="cards")
 app.add_typer(mounts.commands)
 app.add_typer(contents.commands)
+app.add_typer(demo.commands)
 app.add_typer(kiosk.commands, name="kiosk")
