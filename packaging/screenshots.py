@@ -21,9 +21,10 @@ from PySide6.QtCore import QPoint, QRectF
 from PySide6.QtGui import QColor, QPainter, QPainterPath
 from PySide6.QtWidgets import QAbstractButton, QApplication, QDialog, QMenu, QTabBar
 
+from sas_admin.console import terms
 from sas_admin.console.recovery import sheet_as_pdf
 from sas_admin.console.window import Window
-from sas_admin.ui import application, jobs, theme
+from sas_admin.ui import application, theme
 from sas_admin.ui.theme import Scheme
 from sas_engine.access.policy import Rule
 from sas_engine.api import inventory, keys, mounts, policies, provision
@@ -188,7 +189,7 @@ class Tour(Driver):
 
     def keys(self):
         self.go("Keys")
-        self.click_cell("Keys", "5")
+        self.click_cell("Keys", terms.card_count(5))
         self.shoot("keys")
         self.click("New key…")
         self.shoot("key-new")
@@ -286,11 +287,10 @@ def main():
             ):
                 stop()
         finally:
-            window.session.stop()
+            tour.stop()
             for mount in mounts.list_mounts():
                 with contextlib.suppress(SasError):
                     mounts.unmount(mount.folder, force=True)
-            tour.wait(lambda: not jobs.running())
             # Before its X server goes.
             qt.shutdown()
 

@@ -70,8 +70,7 @@ class Window(QWidget):
             self.show_page("cards").take_files(paths)
 
     def focusNextPrevChild(self, forward: bool) -> bool:
-        focus.follow_layout(self)
-        return super().focusNextPrevChild(forward)
+        return focus.step(self, forward)
 
     def changeEvent(self, event: QEvent) -> None:
         if event.type() == QEvent.Type.PaletteChange:

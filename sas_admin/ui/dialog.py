@@ -58,11 +58,10 @@ class Dialog(QDialog):
         self._fit()
         super().open()
         # A dialog without fields starts on the button that does no harm.
-        next(iter(focus.follow_layout(self._fields)), self.cancel_button).setFocus()
+        next(iter(focus.stops(self._fields)), self.cancel_button).setFocus()
 
     def focusNextPrevChild(self, forward: bool) -> bool:
-        focus.follow_layout(self)
-        return super().focusNextPrevChild(forward)
+        return focus.step(self, forward)
 
     def run(
         self,

@@ -1,5 +1,6 @@
 """Engine calls on background threads. Their callbacks run on the window's thread."""
 
+import atexit
 import functools
 import logging
 import threading
@@ -35,7 +36,7 @@ class Job:
 
     def post(self, call: Callable[[], object]) -> None:
         """Run `call` on the window's thread."""
-        _mailbox().posted.emit(lambda: isValid(self.owner) and call())
+        _mailbox().send(lambda: isValid(self.owner) and call())
 
     def reporter(self, on_progress: OnProgress) -> OnProgress:
         """For the working thread: passes on each phase and ten reports a second. Stops if cancelled."""
@@ -78,7 +79,7 @@ def start(
         except Exception as error:
             outcome = functools.partial(on_error, _as_sas_error(error))
         job.ended.set()
-        mailbox.posted.emit(functools.partial(finish, outcome))
+        mailbox.send(functools.partial(finish, outcome))
 
     def finish(outcome: Callable[[], object]) -> None:
         del _running[job]
@@ -101,6 +102,18 @@ class _Mailbox(QObject):
     def __init__(self) -> None:
         super().__init__()
         self.posted.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
+        self._lock, self._open = threading.Lock(), True
+        # Before PySide's own handler, which destroys this object under the jobs that still run.
+        atexit.register(self._close)
+
+    def send(self, call: Callable[[], object]) -> None:
+        with self._lock:
+            if self._open:
+                self.posted.emit(call)
+
+    def _close(self) -> None:
+        with self._lock:
+            self._open = False
 
     def _deliver(self, call: Callable[[], object]) -> None:
         call()

@@ -179,11 +179,14 @@ class Driver:
         """Drag files to the middle of the window, as a file manager does. Returns the action accepted."""
         data = QMimeData()
         data.setUrls([path if isinstance(path, QUrl) else QUrl(path.as_uri()) for path in paths])
-        point, actions = self.window.rect().center(), Qt.DropAction.CopyAction | Qt.DropAction.MoveAction
+        point, actions = (
+            QPointF(self.window.rect().center()),
+            Qt.DropAction.CopyAction | Qt.DropAction.MoveAction,
+        )
         event = QDragEnterEvent(point, actions, data, LEFT, Qt.KeyboardModifier.ShiftModifier)
         QApplication.sendEvent(self.window.windowHandle(), event)
         if event.isAccepted() and release:
-            event = QDropEvent(QPointF(point), actions, data, LEFT, Qt.KeyboardModifier.ShiftModifier)
+            event = QDropEvent(point, actions, data, LEFT, Qt.KeyboardModifier.ShiftModifier)
             QApplication.sendEvent(self.window.windowHandle(), event)
         return event.dropAction() if event.isAccepted() else None
 

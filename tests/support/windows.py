@@ -27,7 +27,9 @@ def plugged(monkeypatch):
     """The devices that the console may see. A test adds its loop devices: others' must stay untouched."""
     paths, every_card = set(), discovery._cards
     monkeypatch.setattr(discovery, "POLL_SECONDS", 0.05)
-    monkeypatch.setattr(discovery, "_cards", lambda loops: (each for each in every_card(loops) if each[0].path in paths))
+    monkeypatch.setattr(
+        discovery, "_cards", lambda loops: (each for each in every_card(loops) if each[0].path in paths)
+    )
     return paths
 
 
@@ -78,7 +80,9 @@ def issued(tmp_path, file_key):
         path = device or tmp_path / f"card-{len(list(tmp_path.glob('card-*')))}.img"
         target = provision.choose_target(path, size=None if device else 8 << 20)
         [target] = provision.label_targets([target], label=label, holder="Sales desk 1")
-        recipe = provision.prepare_recipe([key], None if apps is None else "sales", quick=True, secrets=secrets)
+        recipe = provision.prepare_recipe(
+            [key], None if apps is None else "sales", quick=True, secrets=secrets
+        )
         return provision.format_target(target, recipe)
 
     return issue

@@ -116,6 +116,8 @@ class CardsPage(Page):
             self._welcome.finished.connect(self._show_practice)
             self._stack.setCurrentIndex(self._stack.addWidget(self._welcome))
             self.header_widget.hide()
+            if self.isVisible():
+                self._welcome.setFocus()
 
     def _end_welcome(self) -> None:
         self._welcomed = True

@@ -61,6 +61,7 @@ class Welcome(QWidget):
             tr("Only this app will be able to open the card. You can add more later."),
         )
         start = Button(tr("Create key and practice card"), self._begin, kind="primary")
+        self.setFocusProxy(start)
         self._buttons = frame(row(Button(tr("Not now"), self.skipped.emit, kind="flat"), None, start))
         title = Label(tr("Welcome to SAS"), "title")
         text = Label(
@@ -126,6 +127,8 @@ class Welcome(QWidget):
         self._meter.setVisible(working)
         self._form.setEnabled(not working)
         self._buttons.setEnabled(not working)
+        if not working:
+            self.setFocus()
 
 
 def _make_practice_card(job: Job, key: str, destination: Destination, app: Path, label: str) -> Practice:

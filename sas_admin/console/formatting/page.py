@@ -106,7 +106,7 @@ class FormatPage(Page):
         self._show_buttons()
         if self.isVisible():
             # Never on the button that erases, where a second press of the space bar would land.
-            stops = [] if step is Step.FORMAT else focus.follow_layout(self._stack)
+            stops = [] if step is Step.FORMAT else focus.stops(self._stack)
             next(iter(stops), self._back if step is Step.CONFIRM else self._stack).setFocus()
 
     def _show_buttons(self) -> None:

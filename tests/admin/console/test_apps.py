@@ -1,0 +1,212 @@
+import os
+import subprocess
+import threading
+from pathlib import Path
+
+import pytest
+from PySide6.QtWidgets import QAbstractButton, QTabBar
+
+from sas_engine.access import programs
+from sas_engine.access.policy import Rule
+from sas_engine.api import mounts, policies
+from sas_engine.progress import Phase, Progress
+from tests.support.programs import digests, make_binary
+
+APPS = "Approved apps"
+
+
+@pytest.fixture
+def ui(console):
+    policies.create_policy("sales")
+    return console("Apps")
+
+
+def stored():
+    return policies.load_policy("sales")
+
+
+def names():
+    return sorted(app.name for app in stored().apps)
+
+
+def states(ui):
+    ui.settle()
+    return {cells[0].split("\n")[0]: cells[3] for cells in ui.rows(APPS)}
+
+
+def tab(ui, number):
+    ui.visible(QTabBar)[0].setCurrentIndex(number)
+
+
+def test_one_drop_of_all_four_kinds_is_approved_and_undone_as_one(ui, tmp_path, menu_entry):
+    binary = make_binary(tmp_path / "viewer")
+    make_binary(tmp_path / "suite/editor")
+    (tmp_path / "list.md5").write_text(f"{'a' * 32}  printer\n")
+    ui.drop(binary, menu_entry, tmp_path / "suite", tmp_path / "list.md5")
+    assert states(ui) == {
+        "viewer": "Approved",
+        "Notes & more": "Approved",
+        "editor": "Approved",
+        "printer": "MD5 only",
+    }
+    assert ui.rows(APPS)[0][:2] == [
+        "viewer\n~/viewer",
+        f"MD5     {digests(binary).md5}\nSHA-256 {digests(binary).sha256}",
+    ]
+    ui.press("Ctrl+Z")
+    ui.see("No app is approved yet")
+    assert names() == []
+
+
+def test_a_drop_with_one_bad_file_adds_nothing_and_says_why(ui, tmp_path):
+    (tmp_path / "notes.txt").write_text("not a checksum list\n")
+    ui.drop(make_binary(tmp_path / "viewer"), tmp_path / "notes.txt")
+    ui.see("notes.txt")
+    assert names() == []
+
+
+def test_a_drop_with_no_policy_yet_asks_for_a_name_and_keeps_the_files(console, tmp_path):
+    ui = console("Apps")
+    ui.drop(make_binary(tmp_path / "viewer"))
+    ui.type("Name", "sales")
+    ui.click("Create")
+    ui.see("Approved viewer")
+    assert names() == ["viewer"]
+
+
+def test_a_changed_app_is_re_approved_in_one_click(ui, tmp_path):
+    ui.drop(make_binary(tmp_path / "viewer"), make_binary(tmp_path / "gone"))
+    ui.settle()
+    updated = make_binary(tmp_path / "viewer", "2")
+    (tmp_path / "gone").unlink()
+    ui.go("Keys")
+    ui.go("Apps")
+    assert states(ui) == {"viewer": "Changed\nRe-approve", "gone": "Missing"}
+    ui.click_cell(APPS, "Re-approve")
+    assert states(ui)["viewer"] == "Approved"
+    assert stored().app_named("viewer").sha256 == digests(updated).sha256
+    ui.menu("More for the selected apps", "Stop accepting earlier versions")
+    ui.settle()
+    assert stored().app_named("viewer").earlier == ()
+
+
+def test_an_installed_app_is_picked_made_read_only_and_removed(menu_entry, ui):
+    ui.click("Installed apps…")
+    ui.click_cell("Installed apps", "Notes & more")
+    ui.click("Approve")
+    ui.click_cell(APPS, "Notes & more")
+    ui.menu("More for the selected apps", "Make read-only")
+    ui.settle()
+    assert [app.read_only for app in stored().apps] == [True]
+    ui.press("Del")
+    ui.see("Removed Notes & more")
+    assert names() == []
+
+
+def test_approving_a_shell_shows_the_engine_s_warning(ui):
+    ui.drop(Path("/bin/dash"))
+    assert ui.see(programs.interpreter_warning("dash"))
+
+
+def test_rules_and_settings_are_saved_and_undone_in_turn(ui, tmp_path):
+    ui.drop(make_binary(tmp_path / "viewer"))
+    ui.settle()
+    tab(ui, 1)
+    ui.click("Add a rule…")
+    ui.type("Path", "/reports/")
+    ui.click("Save")
+    ui.see("This rule would limit nothing")
+    ui.tick("Open to", "viewer")
+    ui.click("Save")
+    ui.settle()
+    assert stored().rules == (Rule("/reports/", ("viewer",)),)
+    tab(ui, 2)
+    for setting in ("Apps must be started through SAS", "Seal the apps", "Learn mode: refuse nothing"):
+        ui.click(setting)
+        ui.settle()
+    assert (stored().launcher, stored().sealed, stored().mode) == ("optional", True, "learn")
+    for _ in range(4):
+        ui.click("Undo")
+        ui.settle()
+    assert (stored().launcher, stored().sealed, stored().rules, names()) == (
+        "required",
+        False,
+        (),
+        ["viewer"],
+    )
+    assert not ui.find(QAbstractButton, "Seal the apps").isChecked()
+
+
+def test_undo_never_takes_back_a_change_made_elsewhere(ui, tmp_path):
+    ui.drop(make_binary(tmp_path / "viewer"))
+    ui.settle()
+    policies.allow("sales", ["cat"])
+    ui.window.show_page("apps").editor.undo()
+    ui.wait(lambda: len(ui.rows(APPS)) == 2)
+    assert names() == ["cat", "viewer"]
+
+
+def test_a_policy_is_exported_deleted_and_brought_back(ui, tmp_path):
+    ui.drop(make_binary(tmp_path / "viewer"))
+    ui.settle()
+    ui.menu("More for policies", "Export an MD5 list…")
+    ui.pick(tmp_path / "sales.md5")
+    ui.see("Exported the policy")
+    subprocess.run(["md5sum", "--check", "--quiet", tmp_path / "sales.md5"], check=True)
+    ui.menu("More for policies", "Delete the policy…")
+    ui.click("Delete")
+    ui.see("No policy yet")
+    assert policies.policy_names() == []
+    ui.click("Undo")
+    assert states(ui) == {"viewer": "Approved"}
+
+
+def test_the_window_works_while_a_file_is_hashed_and_can_cancel_that(ui, tmp_path, monkeypatch):
+    def endless(target, on_progress):
+        while not threading.Event().wait(0.01):
+            on_progress(Progress(Phase.HASHING, 1 << 32, 1 << 33))
+
+    monkeypatch.setattr(programs, "resolve", endless)
+    ui.drop(make_binary(tmp_path / "huge"))
+    ui.see("50%")
+    ui.click("Cancel")
+    ui.see("Cancelled")
+    assert names() == []
+
+
+def test_a_new_revision_is_put_on_the_mounted_card_in_one_click(console, issued, tmp_path):
+    mounts.mount(issued(apps=["cat"]).target.path, tmp_path / "card")
+    ui = console("Apps")
+    ui.drop(make_binary(tmp_path / "viewer"))
+    ui.click("Apply to 1 card")
+    ui.see("Applied the policy to 1 card")
+    assert mounts.mounted_policy(tmp_path / "card") == stored()
+
+
+def test_a_refusal_appears_live_and_its_app_is_allowed_from_there(console, issued, tmp_path, sas):
+    mounts.mount(issued(apps=["cat"]).target.path, tmp_path / "card")
+    ui = console("Activity")
+    ui.choose("Show", "Refusals")
+    ui.see("Nothing here yet")
+    sas("run", "--card", tmp_path / "card", "ls", tmp_path / "card", expect=5)
+    ui.click_cell("Activity", "Allow this app")
+    ui.click("Apply to 1 card")
+    ui.see("Applied the policy")
+    sas("run", "--card", tmp_path / "card", "ls", tmp_path / "card")
+    ui.choose("Show", "All events")
+    ui.type("Search the log", "allowed ls")
+    assert [cells[1] for cells in ui.wait(lambda: ui.rows("Activity"))] == ["Change"]
+
+
+def test_apps_seen_in_learn_mode_are_reviewed_and_approved(console, issued, tmp_path):
+    policies.create_policy("sales")
+    policies.change_settings("sales", mode="learn")
+    mounts.mount(issued(apps=["cat"]).target.path, tmp_path / "card")
+    subprocess.run(["ls", tmp_path / "card"], check=True)
+    ui = console("Apps")
+    tab(ui, 2)
+    ui.click("Review apps…")
+    ui.click_cell("Apps from the log", os.path.realpath("/bin/ls"))
+    ui.click("Approve")
+    ui.see("Approved ls")
+    assert names() == ["cat", "ls"]

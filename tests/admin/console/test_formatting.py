@@ -1,0 +1,186 @@
+import subprocess
+import threading
+
+import pytest
+from PySide6.QtWidgets import QCheckBox, QPushButton
+
+from sas_admin.console.recovery import Recovery, sheet
+from sas_engine.api import cards, inventory, provision
+from sas_engine.api.cards import Unlocking
+from sas_engine.errors import WrongSecret
+from sas_engine.progress import Phase, Progress
+
+
+@pytest.fixture
+def inserted(loop_device, plugged, file_key):
+    def insert():
+        device = loop_device(8 << 20)
+        subprocess.run(["mkfs.vfat", "-n", "CAMERA", device], check=True, capture_output=True)
+        plugged.add(device)
+        return device
+
+    return insert
+
+
+@pytest.fixture
+def slow_cards(monkeypatch):
+    """Every format stalls, half filled, until this event is set or it is cancelled."""
+    go_on, format_card = threading.Event(), provision.format_card
+
+    def stalling(device, *arguments, on_progress, **options):
+        while not go_on.wait(0.01):
+            on_progress(Progress(Phase.FILLING, 1, 2))
+        return format_card(device, *arguments, on_progress=on_progress, **options)
+
+    monkeypatch.setattr(provision, "format_card", stalling)
+    return go_on
+
+
+def boxes(ui, count):
+    return ui.wait(lambda: len(found := ui.visible(QCheckBox)) == count and found)
+
+
+def confirmation(console, count=1):
+    ui = console("Format")
+    for box in boxes(ui, count):
+        assert not box.isChecked()
+        box.click()
+    ui.click("Next")
+    ui.choose("Policy", "Any app (encryption only)")
+    ui.click("Next")
+    ui.see("will be erased")
+    return ui
+
+
+def codes(ui):
+    ui.settle()
+    return [text for text in ui.texts() if len(text) == 39 and text.count("-") == 7]
+
+
+def test_two_cards_get_the_roster_s_labels_and_a_recovery_sheet(console, inserted, tmp_path):
+    (tmp_path / "roster.csv").write_text("label,holder\nField 1,Survey team\nField 2,Service van\n")
+    inventory.import_roster(tmp_path / "roster.csv")
+    devices = inserted(), inserted()
+    ui = confirmation(console, 2)
+    assert ui.texts().count("Loop device  ·  8 MiB") == 2
+    assert all(f"{device}  ·  Holds vfat “CAMERA”" in ui.texts() for device in devices)
+    ui.click("Erase and format")
+    ui.see("Formatted 2 cards")
+    assert ui.texts().count("Safe to remove") == 2
+    ui.settle()
+    order = ui.window.show_page("format").chooser.rows
+    opened = [
+        cards.card_info(path, Unlocking(recovery_code=code))
+        for path, code in zip(order, codes(ui), strict=True)
+    ]
+    assert [(info.label, info.holder) for info in opened] == [
+        ("Field 1", "Survey team"),
+        ("Field 2", "Service van"),
+    ]
+    ui.click("Save as PDF…")
+    ui.pick(tmp_path / "sheet.pdf")
+    ui.see("Saved the recovery sheet")
+    assert (tmp_path / "sheet.pdf").read_bytes().startswith(b"%PDF")
+    assert (tmp_path / "sheet.pdf").stat().st_mode & 0o777 == 0o600
+    ui.click("Format another")
+    assert not any(box.isChecked() for box in boxes(ui, 2))
+
+
+def test_a_new_image_is_made_with_a_new_key_and_its_code_is_not_dropped_unasked(console, tmp_path):
+    ui = console("Format")
+    ui.click("New image…")
+    ui.type("File", "~/new.img")
+    ui.choose("Size", "64 MiB")
+    ui.click("Add")
+    ui.click("Next")
+    ui.click("Next")
+    ui.see("Choose a key")
+    ui.click("New key…")
+    ui.type("Name", "office")
+    ui.click("File")
+    ui.click("Create")
+    ui.click("Next")
+    ui.see("Choose which apps may use the card")
+    ui.choose("Policy", "Any app (encryption only)")
+    ui.type("Label", "Spare")
+    ui.click("Quick format")
+    ui.click("Next")
+    ui.click("Create and format")
+    ui.see("Formatted 1 card")
+    assert not ui.window.close()
+    ui.see("Discard the recovery codes?")
+    ui.click("Cancel")
+    ui.click("Go to Cards")
+    ui.tile("Spare: Ready")
+    assert (tmp_path / "new.img").stat().st_size == 64 << 20
+
+
+def test_the_erase_button_ignores_the_rest_of_a_double_click_and_the_keyboard(console, inserted):
+    inserted()
+    ui = confirmation(console)
+    [erase] = [button for button in ui.visible(QPushButton) if button.text() == "Erase and format"]
+    assert not erase.isEnabled()
+    assert ui.window.focusWidget().text() == "Back"
+
+
+def test_an_image_that_changed_after_the_confirmation_is_left_alone(console, issued):
+    ui, path = console(), issued().target.path
+    ui.drop(path)
+    ui.menu("More for this card", "Format…", ui.tile("Sales 1: Ready"))
+    ui.click("Next")
+    ui.choose("Policy", "Any app (encryption only)")
+    ui.click("Next")
+    ui.see("Holds the SAS card “Sales 1”")
+    path.write_bytes(b"precious" * (1 << 20))
+    ui.click("Erase and format")
+    ui.see("was swapped or changed")
+    assert path.read_bytes() == b"precious" * (1 << 20)
+
+
+def test_a_tick_goes_with_its_card_and_a_protected_card_takes_none(console, inserted, plugged, loop_device):
+    device = inserted()
+    ui = console("Format")
+    boxes(ui, 1)[0].click()
+    plugged.clear()
+    ui.see("No card is inserted")
+    plugged.update((device, loop_device(8 << 20, read_only=True)))
+    assert sorted((box.isEnabled(), box.isChecked()) for box in boxes(ui, 2)) == [
+        (False, False),
+        (True, False),
+    ]
+    ui.see("Slide its lock switch up")
+
+
+def test_cancelling_one_card_lets_the_other_finish(console, inserted, slow_cards):
+    inserted(), inserted()
+    ui = confirmation(console, 2)
+    ui.click("Erase and format")
+    ui.see("Filling with random data")
+    ui.see("50%")
+    ui.click("Cancel")
+    ui.see("Format it again before you use it.")
+    slow_cards.set()
+    ui.see("Formatted 1 card")
+    assert len(codes(ui)) == len(inventory.list_inventory()) == 1
+
+
+def test_closing_the_window_asks_before_it_stops_a_format(console, inserted, slow_cards):
+    device = inserted()
+    ui = confirmation(console)
+    ui.click("Erase and format")
+    assert not ui.window.close()
+    ui.see("Stop formatting and quit?")
+    ui.click("Cancel")
+    assert ui.window.show_page("format").is_formatting
+    ui.window.close()
+    ui.click("Stop and quit")
+    ui.wait(lambda: not ui.window.isVisible())
+    with pytest.raises(WrongSecret):
+        cards.card_info(device)
+
+
+def test_the_sheet_has_every_code_and_takes_no_label_for_markup(look):
+    batch = [Recovery(f"<img src=x>{number}", "R&D", "5f0c", f"CODE-{number}") for number in range(12)]
+    text = sheet(batch).toPlainText()
+    assert all(card.label in text and card.code in text for card in batch)
+    assert "CODE" not in repr(batch)

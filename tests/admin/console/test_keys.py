@@ -1,0 +1,86 @@
+import shlex
+
+from PySide6.QtWidgets import QPushButton
+
+from sas_engine.api import inventory, keys, policies
+from sas_engine.kiosk.bundle import read_bundle
+from tests.support.keys import PIN
+
+PASSPHRASE = "four quiet harbour lights"
+
+
+def type_twice(ui, first=PASSPHRASE):
+    ui.type("Passphrase", first)
+    ui.type("Once more", PASSPHRASE)
+
+
+def test_without_a_keyring_nothing_falls_back_silently(console):
+    ui = console("Keys")
+    ui.click("Create a key…")
+    ui.see("The keyring isn't ready")
+    ui.type("Name", "office")
+    ui.click("Create")
+    ui.see("Something that SAS needs isn't available")
+    assert keys.list_keys() == []
+    ui.click("File")
+    ui.click("Create")
+    ui.see("Created the key “office”")
+    assert ui.wait(lambda: ui.rows("Keys"))[0][1:3] == ["File", "0 cards"]
+
+
+def test_a_key_is_copied_to_a_token(console, file_key, softhsm):
+    ui = console("Keys")
+    ui.click("Keep a copy…")
+    ui.click("Token")
+    ui.settle()
+    ui.click("Keep a copy")
+    ui.type("PIN", PIN)
+    ui.click("Unlock")
+    ui.wait(lambda: ui.rows("Keys") and ui.rows("Keys")[0][1] == "File, Token")
+    assert [place.store for place in keys.key_info(file_key).places] == ["file", "token"]
+
+
+def test_a_key_is_exported_deleted_after_naming_its_cards_and_dropped_back(
+    console, issued, file_key, tmp_path
+):
+    issued()
+    fingerprint = keys.key_info(file_key).fingerprint
+    ui = console("Keys")
+    ui.click("Export…")
+    type_twice(ui, "a slip")
+    ui.click("Export")
+    ui.see("The two passphrases differ")
+    type_twice(ui)
+    ui.click("Export")
+    ui.see("Exported the key")
+    ui.click("Delete…")
+    assert "Sales 1" in ui.texts()
+    assert [button.text() for button in ui.visible(QPushButton) if button.isEnabled()] == ["Cancel"]
+    ui.click("I understand")
+    ui.click("Delete")
+    ui.see("No key yet")
+    ui.drop(tmp_path / f"{file_key}.saskey")
+    ui.click("File")
+    ui.click("Import")
+    ui.see("Enter the passphrase of key")
+    ui.type("Passphrase", PASSPHRASE)
+    ui.click("Unlock")
+    ui.see("Imported the key")
+    assert keys.key_info(file_key).fingerprint == fingerprint
+
+
+def test_a_bundle_holds_what_the_form_says_and_its_command_is_quoted(console, issued, file_key, tmp_path):
+    card = issued(apps=["cat"])
+    inventory.set_state(card.id, inventory.State.LOST)
+    ui = console("Kiosks")
+    ui.click("Open a card as soon as it is inserted")
+    ui.type("File", "~/shop; $(id).bundle")
+    type_twice(ui)
+    ui.click("Create bundle")
+    ui.type("The kiosk's user", "till")
+    command = shlex.split(ui.see("sudo sas kiosk"))
+    assert command == ["sudo", "sas", "kiosk", "enroll", "./shop; $(id).bundle", "--user", "till"]
+    bundle = read_bundle(tmp_path / command[4], PASSPHRASE)
+    assert [key.name for key in bundle.keys] == [file_key]
+    assert (bundle.policies, bundle.lost) == ((policies.load_policy("sales"),), {card.id})
+    assert bundle.settings.open_on_insert
