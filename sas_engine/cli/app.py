@@ -5,6 +5,7 @@ import typer
 from sas_engine.cli import (
     contents,
     demo,
+    doctor,
     inventory,
     keys,
     kiosk,
@@ -25,7 +26,7 @@ app = typer.Typer(
 
 
 @app.callback()
-def _root() -> None:
+def _root(version: doctor.VersionFlag = False) -> None:
     pass
 
 
@@ -40,4 +41,5 @@ app.add_typer(inventory.commands, name="cards")
 app.add_typer(mounts.commands)
 app.add_typer(contents.commands)
 app.add_typer(demo.commands)
+app.add_typer(doctor.commands)
 app.add_typer(kiosk.commands, name="kiosk")

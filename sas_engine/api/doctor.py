@@ -1,0 +1,165 @@
+"""Whether this machine has what SAS needs, for the user who asks. No check changes anything or prompts."""
+
+import importlib.util
+import os
+import shutil
+import stat
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+
+from sas_engine.access import sealing
+from sas_engine.api import kiosk
+from sas_engine.device.udisks import check_udisks
+from sas_engine.errors import Denied, SasError, Unavailable
+from sas_engine.keys import os_keyring, pkcs11_access
+
+__all__ = ["Finding", "Verdict", "examine"]
+
+_FUSE_DEVICE = Path("/dev/fuse")
+_START_SERVICE = "Start the service as root: `systemctl enable --now sas-kiosk`."
+
+
+class Verdict(StrEnum):
+    OK = "ok"
+    LIMITED = "limited"
+    """One feature is out of reach, and cards work without it."""
+    FAILED = "failed"
+    """Cards can't be mounted, or this kiosk can't open them."""
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    check: str
+    verdict: Verdict
+    detail: str
+    remedy: str | None = None
+
+
+_Outcome = tuple[Verdict, str, str | None]
+
+
+def examine() -> list[Finding]:
+    checks: dict[str, Callable[[], _Outcome]] = {
+        "libfuse": _libfuse,
+        "fusermount": _fusermount,
+        "fuse-device": _fuse_device,
+        "keyring": _keyring,
+        "token": _token,
+        "udisks": _udisks,
+        "landlock": _landlock,
+        "kiosk": _kiosk,
+    }
+    return [Finding(name, *check()) for name, check in checks.items()]
+
+
+def _ok(detail: str) -> _Outcome:
+    return Verdict.OK, detail, None
+
+
+def _from_error(verdict: Verdict, error: SasError) -> _Outcome:
+    cause, _, remedy = str(error).rpartition(". ")
+    return (verdict, f"{cause}.", remedy) if cause else (verdict, remedy, "Mend that and try again.")
+
+
+def _is_root() -> bool:
+    return os.geteuid() == 0
+
+
+def _libfuse() -> _Outcome:
+    try:
+        importlib.import_module("sas_engine.mount.adapter")
+    except Unavailable as error:
+        return _from_error(Verdict.FAILED, error)
+    return _ok("libfuse 2 loads.")
+
+
+def _fusermount() -> _Outcome:
+    # Root mounts by itself. For anyone else, libfuse 2 runs the helper under this name only.
+    verdict = Verdict.LIMITED if _is_root() else Verdict.FAILED
+    program = shutil.which("fusermount")
+    if program is None:
+        return verdict, "fusermount is missing, so only root can mount.", "Install the package fuse3."
+    status = os.stat(program)
+    if status.st_uid != 0 or not status.st_mode & stat.S_ISUID:
+        detail = f"{program} isn't set-user-ID root, so only root can mount."
+        return verdict, detail, "Reinstall the package fuse3, or have root mount with --for."
+    return _ok(f"{program} lets users mount.")
+
+
+def _fuse_device() -> _Outcome:
+    try:
+        os.close(os.open(_FUSE_DEVICE, os.O_RDWR))
+    except PermissionError:
+        remedy = f"As root, run `chmod 666 {_FUSE_DEVICE}`. In a container, allow that device."
+        return Verdict.FAILED, f"You may not open {_FUSE_DEVICE}.", remedy
+    except OSError as error:
+        remedy = "As root, run `modprobe fuse`. In a container, pass that device in."
+        return Verdict.FAILED, f"Can't open {_FUSE_DEVICE}: {error.strerror}.", remedy
+    return _ok(f"{_FUSE_DEVICE} opens.")
+
+
+def _keyring() -> _Outcome:
+    try:
+        os_keyring.check_keyring()
+    except os_keyring.KeyringAbsent:
+        remedy = "Use a desktop session with gnome-keyring, or make keys with --store file or --store token."
+        return Verdict.LIMITED, "There is no keyring in this session.", remedy
+    except SasError as error:
+        return _from_error(Verdict.LIMITED, error)
+    return _ok("The keyring is unlocked.")
+
+
+def _token() -> _Outcome:
+    if importlib.util.find_spec("pkcs11") is None:
+        remedy = "To keep keys behind a token, install SAS with its extra `token`."
+        return Verdict.LIMITED, "Token support isn't installed.", remedy
+    name_it = f"name your token's module in {pkcs11_access.MODULE_VARIABLE}."
+    modules = pkcs11_access.installed_modules()
+    if not modules:
+        return Verdict.LIMITED, "No PKCS#11 module is installed.", f"Install the package opensc, or {name_it}"
+    try:
+        labels = ", ".join(f"'{token.label}'" for token in pkcs11_access.list_tokens())
+    except SasError as error:
+        return Verdict.LIMITED, _from_error(Verdict.LIMITED, error)[1], f"Reinstall it, or {name_it}"
+    return _ok(f"Loaded {', '.join(modules)}. Tokens plugged in: {labels or 'none'}.")
+
+
+def _udisks() -> _Outcome:
+    try:
+        return _ok(f"UDisks2 {check_udisks()} answers.")
+    except SasError:
+        detail = "UDisks2 doesn't answer, so users who aren't root may be unable to open a card in a reader."
+        return Verdict.LIMITED, detail, "Install the packages udisks2 and polkitd, or use sudo."
+
+
+def _landlock() -> _Outcome:
+    abi = sealing.landlock_abi()
+    if abi < sealing.NEEDED_ABI:
+        has = f"has Landlock {abi}" if abi else "has no Landlock"
+        detail = f"This kernel {has}, and the apps of a sealed policy need version {sealing.NEEDED_ABI}."
+        return Verdict.LIMITED, detail, "Use Linux 6.7 or later, with landlock in its lsm= list."
+    return _ok(f"This kernel has Landlock {abi}, enough for sealed policies.")
+
+
+def _kiosk() -> _Outcome:
+    try:
+        # Only root can see the enrolment.
+        enrolled = kiosk.enrolment_info() is not None
+    except SasError as error:
+        return _from_error(Verdict.FAILED, error)
+    enroll = "To use this device as a kiosk, have root run `sas kiosk enroll BUNDLE --user USER`."
+    try:
+        kiosk.kiosk_cards()
+    except kiosk.NoService:
+        if enrolled:
+            return Verdict.FAILED, "This device is enrolled, and its service isn't running.", _START_SERVICE
+        return Verdict.LIMITED, "The kiosk service isn't running.", f"{enroll} {_START_SERVICE}"
+    except Denied:
+        return Verdict.LIMITED, "The kiosk service runs, and you aren't enrolled.", enroll
+    except SasError as error:
+        return _from_error(Verdict.FAILED, error)
+    if _is_root() and not enrolled:
+        return Verdict.LIMITED, "The kiosk service runs, and nobody is enrolled.", enroll
+    return _ok("The kiosk service answers.")

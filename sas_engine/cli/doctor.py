@@ -1,0 +1,44 @@
+"""`sas doctor` and `sas --version`: what is installed, and whether it can work here."""
+
+from typing import Annotated
+
+import typer
+
+from sas_engine.cli.output import JsonFlag, print_json, print_table, say
+from sas_engine.errors import Unavailable
+
+commands = typer.Typer()
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        say(f"sas {version('sas')}")
+        raise typer.Exit
+
+
+VersionFlag = Annotated[
+    bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+]
+
+
+@commands.command()
+def doctor(as_json: JsonFlag = False) -> None:
+    """Check what SAS needs of this machine, and say how to mend what is missing."""
+    from sas_engine.api.doctor import Verdict, examine
+
+    findings = examine()
+    if as_json:
+        print_json(findings)
+    else:
+        rows = []
+        for finding in findings:
+            rows.append([finding.check, finding.verdict, finding.detail])
+            if finding.remedy:
+                rows.append(["", "", finding.remedy])
+        print_table(["check", "verdict", "detail and remedy"], rows)
+    if failed := [finding.check for finding in findings if finding.verdict is Verdict.FAILED]:
+        raise Unavailable(f"Failed: {', '.join(failed)}. Follow the remedy of each.")
+    if not as_json:
+        say("Cards can be mounted here.")
