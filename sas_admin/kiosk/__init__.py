@@ -3,7 +3,7 @@
 import argparse
 import os
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from PySide6.QtNetwork import QLocalServer, QLocalSocket
 from PySide6.QtWidgets import QSystemTrayIcon
@@ -11,7 +11,9 @@ from PySide6.QtWidgets import QSystemTrayIcon
 from sas_admin.kiosk.link import Link
 from sas_admin.kiosk.tray import Tray
 from sas_admin.kiosk.window import KioskWindow
-from sas_admin.ui import application
+from sas_admin.ui import application, jobs
+
+_LAST_REQUEST_SECONDS = 2
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -25,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     app = application.set_up("sas-kiosk", options.theme, options.language)
     link = Link()
     window = KioskWindow(link)
-    if not _claim_display(window, window.come_forward):
+    if not _claim_display(window):
         return 0
     has_tray = not options.full_screen and QSystemTrayIcon.isSystemTrayAvailable()
     if has_tray:
@@ -38,10 +40,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     elif not (has_tray and options.tray):
         window.show()
     link.start()
-    return application.run(app, app.quit)
+    status = application.run(app, app.quit)
+    # A request is nearly always on its way, and its thread mustn't outlive Qt.
+    for job in jobs.running():
+        job.ended.wait(_LAST_REQUEST_SECONDS)
+    return status
 
 
-def _claim_display(owner: KioskWindow, on_second_start: Callable[[], object]) -> bool:
+def _claim_display(window: KioskWindow) -> bool:
     """Returns False after calling forward the window that this user already has on this display."""
     folder = os.environ.get("XDG_RUNTIME_DIR")
     if not folder:
@@ -53,8 +59,8 @@ def _claim_display(owner: KioskWindow, on_second_start: Callable[[], object]) ->
     if first.waitForConnected(1000):
         return False
     QLocalServer.removeServer(address)
-    server = QLocalServer(owner)
+    server = QLocalServer(window)
     server.newConnection.connect(lambda: server.nextPendingConnection().deleteLater())
-    server.newConnection.connect(on_second_start)
+    server.newConnection.connect(lambda: window.come_forward())
     server.listen(address)
     return True

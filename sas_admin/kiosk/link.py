@@ -69,8 +69,8 @@ class Link(QObject):
 
     def hear(self, answer: list[KioskCard] | SasError) -> None:
         self._outage, cards = (answer, []) if isinstance(answer, SasError) else (None, answer)
-        # A card and its copy share an id, and the one that is open stands for both.
-        own = {card.id: card for card in sorted(cards, key=lambda card: bool(card.folder)) if card.id}
+        # A card and its copy share an id, and the one that works stands for both.
+        own = {card.id: card for card in sorted(cards, key=_usefulness) if card.id}
         others = sorted(cards, key=lambda card: card.state is CardState.FOREIGN)
         before = {card.id: card for card in self.cards}
         for card in own.values():
@@ -158,6 +158,10 @@ class Link(QObject):
 
         if folder:
             jobs.start(self, lambda _: startable_apps(folder), loaded, try_later)
+
+
+def _usefulness(card: KioskCard) -> tuple[bool, bool]:
+    return bool(card.folder), card.state is not CardState.FAILED
 
 
 def startable_apps(folder: Path) -> tuple[App, ...]:

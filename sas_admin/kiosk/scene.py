@@ -126,13 +126,13 @@ def _open(card: KioskCard, lacks_apps: bool) -> Scene:
 
 
 def _why_locked(cause: Cause | None) -> str:
-    return {
+    reasons: dict[Cause | None, str] = {
         Cause.IDLE: tr("The card locked itself because it wasn't being used."),
         Cause.SUSPEND: tr("The card was locked when the device went to sleep."),
         Cause.LOGOUT: tr("The card was locked at logout."),
         Cause.WITHDRAWN: tr("An administrator's change locked the card."),
-        None: tr("Everything is saved, and the card is locked."),
-    }[cause]
+    }
+    return reasons.get(cause, tr("Everything is saved, and the card is locked."))
 
 
 def _remedy(cause: Cause | None) -> str:

@@ -22,7 +22,7 @@ class Tray(QSystemTrayIcon):
         self.setContextMenu(self._menu)
         self.activated.connect(self._on_activated)
         link.changed.connect(self._refresh)
-        link.failed.connect(window.come_forward)
+        link.failed.connect(lambda: window.come_forward())
         self._refresh()
 
     def _refresh(self) -> None:

@@ -73,11 +73,13 @@ class KioskWindow(QWidget):
         link.failed.connect(self._fail)
         self._refresh()
 
-    def come_forward(self) -> None:
+    def come_forward(self, *, take_keyboard: bool = True) -> None:
+        self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating, not take_keyboard)
         self.setWindowState(self.windowState() & ~Qt.WindowState.WindowMinimized)
-        self.show()
+        self.setVisible(True)
         self.raise_()
-        self.activateWindow()
+        if take_keyboard:
+            self.activateWindow()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self._scale = min(self.width() / WIDTH, self.height() / HEIGHT)
@@ -106,7 +108,8 @@ class KioskWindow(QWidget):
             self.setAccessibleDescription(f"{scene.title}. {scene.advice}")
             QAccessible.updateAccessibility(QAccessibleEvent(self, QAccessible.Event.Alert))
             if scene.urgent:
-                self.come_forward()
+                # A space that was meant for another app must not press the button.
+                self.come_forward(take_keyboard=False)
 
     def _is_new(self, part: str, value: object) -> bool:
         """Rebuilding a part that hasn't changed would take a button from under a finger."""

@@ -8,7 +8,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sas_engine.errors import BadInput, Busy, Denied, DeviceFault, NotFound, SasError, from_os_error
 from sas_engine.fleet.audit import user_name
@@ -93,7 +93,7 @@ class Kiosk:
                 if opened := [seat.card for seat in chosen if seat.mount and seat.user == uid]:
                     return opened
         for state in _MOST_TELLING:
-            for card in cards:
+            for card in reversed(cards):  # The one that went in last.
                 if card.state is state:
                     raise card.refusal()
         if wanted:
@@ -263,6 +263,10 @@ class Kiosk:
     def _welcome(self, seat: Seat, enrolled: Enrolment) -> None:
         """Open a card that has just come in, if it was pulled out in use or the settings say so."""
         was_open = self._forget(lambda each: each.card.id == seat.card.id)
+        for other in self._seats:
+            if (other.card.id, other.card.cause) == (seat.card.id, Cause.UNREADABLE):
+                # That reader never noticed the card leave.
+                other.card = replace(other.card, id="")
         inserted, seat.just_inserted = seat.just_inserted, False
         users = enrolled.uids()
         if was_open:

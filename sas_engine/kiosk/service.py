@@ -16,7 +16,7 @@ from sas_engine.errors import Busy, ExitCode, SasError, from_os_error
 from sas_engine.kiosk.client import socket_path
 from sas_engine.kiosk.kiosk import Kiosk
 from sas_engine.kiosk.readers import FixedCards, Readers
-from sas_engine.kiosk.server import Server, listening
+from sas_engine.kiosk.server import listening, serve_clients
 from sas_engine.kiosk.worker import Worker
 
 _TEND_SECONDS = 0.5
@@ -47,7 +47,7 @@ def serve(cards: Sequence[Path]) -> None:
             _start(wait_for_signal)
             # Clients wait in the backlog meanwhile, so none hears of a kiosk that hasn't seen its cards.
             kiosk.tend()
-            threads = [_start(Server(listener, kiosk).run), _start(lambda: follow_logind(kiosk))]
+            threads = [_start(lambda: serve_clients(listener, kiosk)), _start(lambda: follow_logind(kiosk))]
             logging.getLogger(__name__).info("Listening at %s.", socket_path())
             while not ending.is_set():
                 worker.check()

@@ -18,6 +18,7 @@ from sas_engine.errors import (
     DeviceFault,
     NotFound,
     OlderCopy,
+    SasError,
     Unavailable,
     WrongSecret,
 )
@@ -131,6 +132,19 @@ def test_a_pulled_card_comes_back_under_another_name(kiosk, user):
     with pytest.raises(DeviceFault, match="removed too early"):
         kiosk.close()
     assert kiosk.cards() == []
+
+
+def test_a_reader_that_misses_the_removal_does_not_hide_the_card_in_another(kiosk):
+    medium = running(kiosk)
+    kiosk.open()
+    kiosk.pull(medium, noticed=False)
+    kiosk.wait_for("pulled")
+    with pytest.raises(SasError):
+        kiosk.open()
+    kiosk.insert(medium, slot=1)
+    wait_until(lambda: any(card.folder for card in kiosk.cards()))
+    kiosk.close()
+    assert [card.state for card in kiosk.cards() if card.id == medium.id] == [CardState.SAFE]
 
 
 def test_two_cards_with_one_label_get_a_folder_each_and_a_copy_gets_none(kiosk, user):

@@ -2,11 +2,13 @@ import contextlib
 import pwd
 
 import pytest
+from jeepney import HeaderFields, message_bus, new_signal
+from jeepney.io.blocking import open_dbus_connection
 
 from sas_engine.api.kiosk import CardState, Cause
 from sas_engine.errors import Busy
 from sas_engine.mount.folder import holds_card
-from tests.support.kiosk_fixtures import MockLogind
+from tests.support.kiosk_fixtures import MANAGER, MockLogind
 from tests.support.mounts import wait_until
 
 
@@ -77,3 +79,20 @@ def test_the_inhibitor_is_taken_again_from_a_logind_that_restarts(system_bus, ki
         wait_until(first.held)
     with contextlib.closing(MockLogind(system_bus)) as second:
         assert len(wait_until(second.held)) == 1
+
+
+def test_only_logind_is_believed(logind, system_bus, kiosk, user):
+    kiosk.insert(kiosk.new_card())
+    kiosk.enroll()
+    kiosk.start(system_bus=system_bus)
+    wait_until(lambda: logind.listings)
+    kiosk.open()
+    with open_dbus_connection(system_bus) as stranger:
+        for name in stranger.send_and_get_reply(message_bus.ListNames()).body[0]:
+            if name.startswith(":"):
+                signal = new_signal(MANAGER, "PrepareForSleep", "b", (True,))
+                signal.header.fields[HeaderFields.destination] = name
+                stranger.send(signal)
+        stranger.send_and_get_reply(message_bus.GetId())
+    logind.log_in("c1", user.uid)
+    assert logind.held() and kiosk.cards()[0].state is CardState.OPEN

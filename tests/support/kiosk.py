@@ -123,13 +123,14 @@ class PracticeKiosk:
         self.slots[slot].symlink_to(medium.device)
         return medium
 
-    def pull(self, medium):
+    def pull(self, medium, *, noticed=True):
         """The device loses its medium, with no flush. The image keeps only what had reached it."""
         with medium.image.open("r+b") as backing:
             kept = shutil.copy(medium.image, medium.image.with_suffix(".kept"))
             backing.truncate(0)
         os.replace(kept, medium.image)
-        subprocess.run(["losetup", "--set-capacity", medium.device], check=True)
+        if noticed:
+            subprocess.run(["losetup", "--set-capacity", medium.device], check=True)
         medium.device = None
 
     def cards(self):
