@@ -348,6 +348,10 @@
       <translation>検査</translation>
     </message>
     <message>
+      <source>Check the printer, or save the sheet as PDF.</source>
+      <translation>プリンターを確認するか、PDF で保存してください。</translation>
+    </message>
+    <message>
       <source>Checking</source>
       <translation>検査中</translation>
     </message>
@@ -670,6 +674,10 @@
     <message>
       <source>Every app gets in and is noted, so that you can approve those you need. Turn it off before you issue cards.</source>
       <translation>すべてのアプリを通して記録するので、必要なものをあとで承認できます。カードを配布する前にオフにしてください。</translation>
+    </message>
+    <message>
+      <source>Every app will be able to open these cards.</source>
+      <translation>すべてのアプリがこれらのカードを開けるようになります。</translation>
     </message>
     <message>
       <source>Every approved app</source>

@@ -1,6 +1,7 @@
 """`sas-admin`, the administrator's window: one page a subject, each over `sas_engine.api`."""
 
 import argparse
+import resource
 import sys
 from pathlib import Path
 
@@ -17,6 +18,8 @@ def main() -> int:
     from sas_admin.console.preferences import Preferences
     from sas_admin.console.window import Window
 
+    # Keys and recovery codes pass through this process.
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     # The window waits this long for the interpreter at each cell that it paints while a job computes.
     sys.setswitchinterval(0.0002)
     preferences = Preferences.load()

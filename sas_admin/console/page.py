@@ -55,11 +55,13 @@ class Page(QWidget):
         """A short change. Its error goes to the banner."""
 
         def done(result: T) -> None:
+            self.banner.hide()
             self.session.reload()
             on_done(result)
 
         self.banner.hide()
-        jobs.start(self, work, done, self.banner.fail, queues=queues, precious=True)
+        job = jobs.start(self, work, done, self.banner.fail, queues=queues, precious=True)
+        jobs.if_slow(job, lambda: self.banner.say(Tone.ACCENT, tr("Working…")))
 
     def apply_policy(self, name: str, cards: Sequence[Item]) -> None:
         """One card's failure doesn't stop the rest."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QBuffer, QIODevice, QMarginsF, Qt, Signal
 from PySide6.QtGui import QPagedPaintDevice, QPageLayout, QPageSize, QPdfWriter, QTextDocument
@@ -14,8 +15,12 @@ from sas_admin.ui import forms, jobs, theme, words
 from sas_admin.ui.dialog import Dialog
 from sas_admin.ui.feedback import Banner
 from sas_admin.ui.language import tr
+from sas_admin.ui.theme import Tone
 from sas_admin.ui.widgets import Button, Label, copyable, row
 from sas_engine.home import replace_file
+
+if TYPE_CHECKING:
+    from PySide6.QtPrintSupport import QPrinter
 
 _CARDS_A_PAGE = 5
 
@@ -108,13 +113,25 @@ class SheetButtons(QWidget):
             self, lambda job: replace_file(path, content, 0o600), saved, self._banner.fail, precious=True
         )
 
+    def _send_to(self, printer: "QPrinter") -> None:
+        if name := printer.outputFileName():
+            # Qt would make a file that other users can read.
+            self._save(Path(name))
+            return
+        _print(self.cards, printer)
+        if printer.printerState() == printer.PrinterState.Error:
+            self._banner.say(
+                Tone.DANGER, tr("That didn't work"), tr("Check the printer, or save the sheet as PDF.")
+            )
+        else:
+            self.kept.emit()
+
     def _choose_printer(self) -> None:
         from PySide6.QtPrintSupport import QPrintDialog, QPrinter
 
         def send(accepted: int) -> None:
             if accepted:
-                _print(self.cards, printer)
-                self.kept.emit()
+                self._send_to(printer)
 
         printer = QPrinter(QPrinter.PrinterMode.HighResolution)
         dialog = QPrintDialog(printer, self)

@@ -120,7 +120,7 @@ class Shelf(QObject):
         self._set_images([image for image in self.images if image != path])
 
     def read(self, path: Path) -> None:
-        """Look at a card again. This never asks the user for anything."""
+        """Look at a card again, without asking for a PIN or passphrase."""
         if (item := self.items.get(path)) and not item.mount:
             work = partial(_read, path, item.unlocking)
             jobs.start(self, work, partial(self._take_reading, path), self.failed.emit, queues=[path])

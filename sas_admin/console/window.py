@@ -122,7 +122,7 @@ class Window(QWidget):
         menu = Button(tr("Preferences"), icon="settings", kind="flat").with_menu(self._fill_menu)
         sidebar = frame(column(8, brand, 10, pages, row(menu, None), margin=10, grow=pages))
         sidebar.setObjectName("sidebar")
-        sidebar.setFixedWidth(round(18.4 * theme.font().pointSizeF()))
+        sidebar.setFixedWidth(theme.scaled(184))
         return sidebar
 
     def _draw_sidebar_icons(self) -> None:

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QStyle, QStyledItemDelegate, QStyleOptionViewItem
 
 from sas_admin.ui import theme, words
 from sas_admin.ui.theme import Tone
+from sas_admin.ui.widgets import elided
 
 Index = QModelIndex | QPersistentModelIndex
 
@@ -87,7 +88,6 @@ def _lines(area: QRect) -> tuple[QRect, QRect]:
 
 def _draw_text(painter: QPainter, area: QRect, text: str, font: QFont, tone: Tone) -> None:
     text = words.printable(text).replace("\n", " ")
-    elide = Qt.TextElideMode.ElideMiddle if text.startswith(("/", "~")) else Qt.TextElideMode.ElideRight
     painter.setFont(font)
     painter.setPen(theme.colour(tone))
-    painter.drawText(area, _LEFT, QFontMetrics(font).elidedText(text, elide, area.width()))
+    painter.drawText(area, _LEFT, elided(text, font, area.width()))

@@ -32,7 +32,7 @@ class Dialog(QDialog):
         super().__init__(parent.window())
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle(title)
-        self.setFixedWidth(round(width * theme.font().pointSizeF() / 10))
+        self.setFixedWidth(theme.scaled(width))
         self.banner, self.meter = Banner(closable=False), Meter()
         self.body = column(gap=12)
         self._fields = frame(self.body)

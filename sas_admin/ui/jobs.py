@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Hashable, Iterable
 from typing import TypeVar
 
-from PySide6.QtCore import QObject, Qt, Signal
+from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from shiboken6 import isValid
 
 from sas_engine.errors import Cancelled, SasError, from_os_error
@@ -17,6 +17,7 @@ from sas_engine.progress import OnProgress, Progress
 T = TypeVar("T")
 
 _REPORT_SECONDS = 0.1
+_SLOW_MILLISECONDS = 250
 
 
 class Job:
@@ -89,6 +90,11 @@ def start(
     # A daemon, so that a keyring that never answers can't keep the program from ending.
     threading.Thread(target=run, name="job", daemon=True).start()
     return job
+
+
+def if_slow(job: Job, show: Callable[[], object]) -> None:
+    """Call `show` unless the job ends at once, when a sign of work would only flicker."""
+    QTimer.singleShot(_SLOW_MILLISECONDS, job.owner, lambda: job in _running and show())
 
 
 def running() -> list[Job]:

@@ -224,10 +224,9 @@ class Table(QFrame, Generic[T]):
         view.setShowGrid(False)
         view.setTabKeyNavigation(False)
         view.setMouseTracking(True)
-        scale = theme.font().pointSizeF() / 10
         view.verticalHeader().hide()
         view.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
-        view.verticalHeader().setDefaultSectionSize(round((52 if tall else 34) * scale))
+        view.verticalHeader().setDefaultSectionSize(theme.scaled(52 if tall else 34))
         header = view.horizontalHeader()
         # With the view's own, each paint of the header would ask whether every row is selected.
         header.setSelectionModel(QItemSelectionModel(self.model, header))
@@ -239,7 +238,7 @@ class Table(QFrame, Generic[T]):
         view.setSortingEnabled(True)
         for number, column in enumerate(self.model.columns):
             if column.width:
-                header.resizeSection(number, round(column.width * scale))
+                header.resizeSection(number, theme.scaled(column.width))
             else:
                 header.setSectionResizeMode(number, QHeaderView.ResizeMode.Stretch)
         header.sortIndicatorChanged.connect(lambda: self._arrange())

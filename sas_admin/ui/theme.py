@@ -125,6 +125,11 @@ def font(scale: float = 1.0, *, bold: bool = False, mono: bool = False) -> QFont
     return chosen
 
 
+def scaled(pixels: int) -> int:
+    """A length that was chosen for a 10-point font, for the font in use."""
+    return round(pixels * QApplication.font().pointSizeF() / 10)
+
+
 def restyle(widget: QWidget, **properties: object) -> None:
     """Set properties that the style sheet selects on."""
     for name, value in properties.items():

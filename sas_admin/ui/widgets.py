@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Literal
 
 from PySide6.QtCore import QRectF, QSize, Qt
-from PySide6.QtGui import QAction, QPainter, QPaintEvent, QPalette, QShowEvent
+from PySide6.QtGui import QAction, QFont, QFontMetrics, QPainter, QPaintEvent, QPalette, QShowEvent
 from PySide6.QtSvgWidgets import QSvgWidget
 from PySide6.QtWidgets import (
     QApplication,
@@ -29,6 +29,12 @@ Part = QWidget | QLayout | int | None
 """In a row or column, a number is a gap and None is a spring."""
 
 _SCALES = {"caption": 0.92, "heading": 1.15, "title": 1.6}
+
+
+def elided(text: str, font: QFont, width: int) -> str:
+    """A path loses its middle, and other text its end."""
+    mode = Qt.TextElideMode.ElideMiddle if text.startswith(("/", "~")) else Qt.TextElideMode.ElideRight
+    return QFontMetrics(font).elidedText(text, mode, width)
 
 
 class Label(QLabel):
@@ -63,7 +69,7 @@ class Line(Label):
         return QSize(self.fontMetrics().horizontalAdvance(self.text()) + 2, super().sizeHint().height())
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        text = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, self.width())
+        text = elided(self.text(), self.font(), self.width())
         with QPainter(self) as painter:
             painter.setPen(self.palette().color(QPalette.ColorRole.WindowText))
             painter.drawText(self.rect(), self.alignment(), text)
@@ -75,6 +81,8 @@ class Pill(Label):
     def __init__(self) -> None:
         super().__init__()
         self.setObjectName("pill")
+        self.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.setIndent(0)
         self.setFont(theme.font(0.88, bold=True))
         self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
 

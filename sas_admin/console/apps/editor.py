@@ -29,6 +29,7 @@ class Editor(QObject):
         self.policy: Policy | None = None
         self._name: str | None = None
         self._banner, self._meter = banner, meter
+        self._edits: list[Job] = []
         self._history: defaultdict[str, list[Policy]] = defaultdict(list)
         self._revisions: dict[str, int] = {}
         """The revision of each policy that its history leads up to."""
@@ -51,7 +52,10 @@ class Editor(QObject):
                 self._show(None)
                 self._banner.fail(error)
 
-        self._name, shown = name, self.policy
+        if name != self._name:
+            self._name = name
+            self._show(None)
+        shown = self.policy
         jobs.start(self, read, done, failed, queues=[self])
 
     def adopt(self, policy: Policy) -> None:
@@ -67,8 +71,8 @@ class Editor(QObject):
         self, work: Callable[[str, Job], Change], headline: Callable[[Change], str] = lambda change: ""
     ) -> None:
         """`work` gets the policy's name."""
-        if self.policy:
-            self._run(partial(work, self.policy.name), lambda change: self.take(change, headline(change)))
+        if self._name:
+            self._run(partial(work, self._name), lambda change: self.take(change, headline(change)))
 
     def take(self, change: Change, headline: str = "") -> None:
         """Record a change that has been saved."""
@@ -94,17 +98,17 @@ class Editor(QObject):
             self._accept(change.policy)
             self._banner.done(tr("Undone"))
 
-        if self.policy and self.can_undo and not self._meter.isVisible():
+        if self.policy and self.can_undo and not self._edits:
             earlier, revision = self._history[self.policy.name][-1], self.policy.revision
             self._run(work, done)
 
     def _run(self, work: Callable[[Job], Change], on_done: Callable[[Change], object]) -> None:
         def done(change: Change) -> None:
-            self._meter.hide()
+            self._end_edit()
             on_done(change)
 
         def failed(error: SasError) -> None:
-            self._meter.hide()
+            self._end_edit()
             self._banner.fail(error)
             self.changed.emit()
 
@@ -112,7 +116,17 @@ class Editor(QObject):
         job = jobs.start(
             self, work, done, failed, on_progress=self._meter.advance, queues=[self], precious=True
         )
-        self._meter.begin(tr("Working…"), job.cancel)
+        self._edits.append(job)
+        jobs.if_slow(job, lambda: self._meter.begin(tr("Working…"), self._cancel))
+
+    def _end_edit(self) -> None:
+        del self._edits[0]
+        if not self._edits:
+            self._meter.hide()
+
+    def _cancel(self) -> None:
+        for job in self._edits:
+            job.cancel()
 
     def _accept(self, policy: Policy) -> None:
         self._revisions[policy.name] = policy.revision

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from PySide6.QtCore import QEvent, QObject
+from PySide6.QtCore import QEvent, QObject, QTimer
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QStackedWidget
 
@@ -85,6 +85,9 @@ class CardsPage(Page):
         def opened(disk: devices.Disk) -> None:
             self.session.shelf.add_images([disk.path])
             self.session.shelf.read(disk.path)
+            # Once the list has been laid out again.
+            tile = self.tiles[disk.path]
+            QTimer.singleShot(100, tile, lambda: self._area.ensureWidgetVisible(tile))
 
         self.banner.hide()
         jobs.start(
@@ -130,9 +133,11 @@ class CardsPage(Page):
 
     def _show_practice(self, practice: Practice) -> None:
         self._end_welcome()
-        self.session.shelf.add_images([practice.path])
+        path = practice.info.card
+        self.session.shelf.add_images([path])
+        self.session.shelf.update(path, info=practice.info)
         self.session.reload()
-        tile = self.tiles[practice.path]
+        tile = self.tiles[path]
         text = tr(
             "Only the app that you chose can open it. Use Start app, and save a file in the card's folder."
         )

@@ -14,8 +14,8 @@ from sas_admin.ui import icons, jobs, theme, words
 from sas_admin.ui.feedback import Banner, Bar, Meter
 from sas_admin.ui.language import tr
 from sas_admin.ui.theme import Tone
-from sas_admin.ui.widgets import Button, Glyph, Line, Pill, add_action, column, frame, row
-from sas_engine.access.policy import App, Policy
+from sas_admin.ui.widgets import Button, Glyph, Label, Line, Pill, add_action, column, frame, row
+from sas_engine.access.policy import App, Mode, Policy
 from sas_engine.api import mounts
 from sas_engine.api.inventory import CardRecord, State
 
@@ -31,10 +31,12 @@ class Tile(QFrame):
         self.banner, self.meter = Banner(), Meter()
         self.work = CardWork(self, session, item.path, self.banner, self.meter)
         self.title, self.state, self._lost = Line("", "heading"), Pill(), Pill()
-        self.summary, self._place, self._usage = Line("", "muted"), Line("", "caption"), Line("", "caption")
+        self.summary, self._place, self._usage = Line("", "muted"), Line("", "caption"), Label("", "caption")
         self._glyph, self._bar = Glyph("card", 48, tile=True), Bar(tr("Space used"))
-        self._bar.setFixedWidth(96)
+        self._bar.setFixedWidth(80)
         self._lost.show_state(*terms.card_state(State.LOST))
+        self._learning = Pill()
+        self._learning.show_state(tr("Learn mode"), Tone.WARNING)
         self._policy: Policy | None = None
         self._policy_of: object = None
         self._trouble = ""
@@ -44,7 +46,7 @@ class Tile(QFrame):
         self._buttons = frame(row(self._start, self._main, more))
         self._gauge = frame(row(self._bar, self._usage, 4))
         text = column(
-            row(self.title, self.state, self._lost, None),
+            row(self.title, self.state, self._lost, self._learning, None),
             self.summary,
             row(self._gauge, self._place, None),
             gap=4,
@@ -63,6 +65,7 @@ class Tile(QFrame):
         self.title.setText(title)
         self.setAccessibleName(f"{title}: {name}")
         self.state.show_state(name, tone)
+        self._learning.setVisible(item.mount is not None and item.mount.mode is Mode.LEARN)
         self._lost.setVisible(record is not None and record.state is State.LOST)
         self._glyph.change("lock" if standing is Standing.LOCKED else terms.disk_icon(item.disk), tone)
         self.summary.setText(self._summary(record))

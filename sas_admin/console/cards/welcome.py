@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QWidget
 
 from sas_admin.console import preferences
 from sas_admin.console.recovery import Recovery
-from sas_admin.ui import forms, icons, jobs, words
+from sas_admin.ui import forms, icons, jobs, theme, words
 from sas_admin.ui.feedback import Banner, Meter
 from sas_admin.ui.forms import Choice, Form
 from sas_admin.ui.jobs import Job
@@ -18,6 +18,7 @@ from sas_admin.ui.theme import Tone
 from sas_admin.ui.widgets import Button, Label, column, frame, logo, row, scrolling
 from sas_engine.access.desktop import DesktopEntry
 from sas_engine.api import keys, policies, provision
+from sas_engine.api.cards import CardInfo, card_info
 from sas_engine.api.keys import Destination, InFile, InKeyring
 from sas_engine.errors import SasError
 
@@ -28,7 +29,7 @@ _TEXT_EDITOR = re.compile("(texteditor|gedit|mousepad|featherpad|pluma|xed|kate|
 
 @dataclass(frozen=True, slots=True)
 class Practice:
-    path: Path
+    info: CardInfo
     recovery: Recovery
     notices: tuple[str, ...]
 
@@ -73,7 +74,7 @@ class Welcome(QWidget):
             label.setAlignment(Qt.AlignmentFlag.AlignCenter)
         panel = frame(column(self._form, self.banner, self._meter, self._buttons, gap=16, margin=20), "panel")
         middle = frame(column(row(None, logo(68), None), title, text, 10, panel))
-        middle.setFixedWidth(580)
+        middle.setFixedWidth(theme.scaled(580))
         self.setLayout(column(scrolling(column(None, row(None, middle, None), None))))
         jobs.start(self, lambda job: keys.check_keyring(), lambda usable: None, self._without_keyring)
         jobs.start(self, lambda job: policies.installed_apps(), self._offer_apps, self.banner.fail)
@@ -143,4 +144,4 @@ def _make_practice_card(job: Job, key: str, destination: Destination, app: Path,
     [target] = provision.label_targets([provision.choose_target(path, size=_SIZE)], label=label)
     result = provision.format_target(target, provision.prepare_recipe([key], _POLICY), job.report)
     recovery = Recovery(label, "", result.id or "", result.recovery_code or "")
-    return Practice(path, recovery, (*change.notices, *result.notices))
+    return Practice(card_info(path), recovery, (*change.notices, *result.notices))

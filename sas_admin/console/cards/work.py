@@ -70,7 +70,7 @@ class CardWork(QObject):
             if status.notices:
                 self.banner.done(tr("Mounted"), status.notices)
 
-        name = self.item.name
+        name = self.item.name if self.item.facts else self.path.stem
         self._run(tr("Mounting…"), work, done)
 
     def eject(self, *, force: bool = False) -> None:

@@ -16,6 +16,7 @@ from sas_admin.ui.jobs import Job
 from sas_admin.ui.language import tr
 from sas_admin.ui.theme import Tone
 from sas_admin.ui.widgets import Glyph, Label, Line, Pill, clear, column, frame, row, scrolling
+from sas_engine.access.policy import Mode
 from sas_engine.api import provision
 from sas_engine.api.cards import STORED_KEYS
 from sas_engine.api.devices import DiskKind
@@ -42,10 +43,8 @@ class Confirmation(QWidget):
     def describe(self, targets: Sequence[Target], recipe: Recipe) -> None:
         clear(self._list)
         if erased := sum(target.disk is not None for target in targets):
-            warning = Banner(closable=False)
-            self._list.addWidget(warning)
             headline = tr("Everything on {cards} will be erased", cards=terms.card_count(erased))
-            warning.say(Tone.DANGER, headline, tr("This can't be undone. Check each device below."))
+            self._warn(Tone.DANGER, headline, tr("This can't be undone. Check each device below."))
         for target in targets:
             self._list.addWidget(self._panel(target))
         policy = recipe.policy
@@ -60,12 +59,21 @@ class Confirmation(QWidget):
             tr("Files from {path}", path=words.short_path(recipe.source)) if recipe.source else "",
         )
         self._list.addWidget(Label(summary, "muted", wrap=True))
-        if policy and not policy.apps:
-            notice = Banner(closable=False)
-            self._list.addWidget(notice)
-            notice.say(
+        if policy and policy.mode is Mode.LEARN:
+            self._warn(
+                Tone.WARNING,
+                tr("Learn mode: refuse nothing"),
+                tr("Every app will be able to open these cards."),
+            )
+        elif policy and not policy.apps:
+            self._warn(
                 Tone.WARNING, tr("This policy approves no app yet"), tr("Add apps later, and apply it again.")
             )
+
+    def _warn(self, tone: Tone, headline: str, detail: str) -> None:
+        banner = Banner(closable=False)
+        self._list.addWidget(banner)
+        banner.say(tone, headline, detail)
 
     def _panel(self, target: Target) -> QWidget:
         item, disk = self._shelf.items.get(target.path), target.disk

@@ -71,7 +71,7 @@ class _Row(QFrame):
         self._glyph.change(icon, Tone.ACCENT if self.box.isEnabled() else Tone.MUTED)
         self._name.setText(name)
         self._size.setText(words.size(size) if size else "")
-        self._detail.setText(words.joined(place, contents))
+        self._detail.setText(words.joined(place, words.with_short_paths(contents)))
         self.box.setAccessibleName(words.joined(name, self._size.text(), place, contents))
 
 

@@ -31,6 +31,7 @@ def test_a_newcomer_gets_from_first_start_to_a_whitelisted_card(console, menu_en
     ui.tile("Practice: Mounted")
     ui.settle()
     [mount] = mounts.list_mounts()
+    assert mount.folder.name == "Practice"
     with pytest.raises(PermissionError):
         os.listdir(mount.folder)
     ui.menu("Start app", "Notes && more")

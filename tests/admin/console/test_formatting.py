@@ -2,9 +2,9 @@ import subprocess
 import threading
 
 import pytest
-from PySide6.QtWidgets import QCheckBox, QPushButton
+from PySide6.QtWidgets import QCheckBox, QLineEdit, QPushButton
 
-from sas_admin.console.recovery import Recovery, sheet
+from sas_admin.console.recovery import Recovery, sheet, show_recovery_code
 from sas_engine.api import cards, inventory, provision
 from sas_engine.api.cards import Unlocking
 from sas_engine.errors import WrongSecret
@@ -177,6 +177,16 @@ def test_closing_the_window_asks_before_it_stops_a_format(console, inserted, slo
     ui.wait(lambda: not ui.window.isVisible())
     with pytest.raises(WrongSecret):
         cards.card_info(device)
+
+
+def test_a_sheet_that_is_printed_to_a_file_is_private_too(console, tmp_path):
+    ui = console()
+    show_recovery_code(ui.window, Recovery("Sales 1", "", "5f0c", "CODE"))
+    ui.click("Print…")
+    ui.top.findChild(QLineEdit, "filename").setText(str(tmp_path / "print.pdf"))
+    ui.top.accept()
+    ui.see("Saved the recovery sheet")
+    assert (tmp_path / "print.pdf").stat().st_mode & 0o777 == 0o600
 
 
 def test_the_sheet_has_every_code_and_takes_no_label_for_markup(look):

@@ -1,6 +1,7 @@
 import contextlib
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -120,6 +121,18 @@ def test_an_error_in_japanese_has_a_japanese_headline_over_the_engine_s_text(con
 def test_a_damaged_inventory_is_reported_in_place(console):
     inventory_path().write_bytes(b"not a database" * 100)
     assert console().see("Stored data is damaged")
+
+
+def test_the_window_works_while_the_keyring_hangs(console, gnome_keyring):
+    ui = console("Keys")
+    gnome_keyring.freeze()
+    ui.click("New key…")
+    ui.type("Name", "office")
+    ui.click("Create")
+    ui.see("Working…")
+    gnome_keyring.daemon.send_signal(signal.SIGCONT)
+    ui.see("Created the key “office”")
+    assert keys.key_info("office").store == "keyring"
 
 
 def test_the_theme_is_switched_and_remembered(console):
