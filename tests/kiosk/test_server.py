@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from sas_engine.access.channel import Channel
+from sas_engine.access.channel import Channel, Closed
 from sas_engine.api import kiosk as api
 from sas_engine.device.file import open_device
 from sas_engine.errors import BadInput, Denied, Unavailable
@@ -88,7 +88,8 @@ def test_bad_and_silent_clients_disturb_nobody(kiosk, user):
         ({"version": 1, "request": "open", "card": "f" * 2000}, BadInput),
     ):
         with connect(kiosk, user.name) as channel, pytest.raises(error):
-            channel.send(**fields)
+            with contextlib.suppress(Closed):  # The refusal may come before the request is through.
+                channel.send(**fields)
             channel.answer(30)
     with contextlib.ExitStack() as silent:
         for _ in range(MAX_CLIENTS_PER_USER + 1):

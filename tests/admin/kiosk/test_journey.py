@@ -9,6 +9,7 @@ import pytest
 from sas_engine.errors import ExitCode
 from sas_engine.fleet import audit
 from sas_engine.mount import remote
+from tests.support.driver import x_server
 from tests.support.kiosk import Medium
 from tests.support.mounts import SECRET, wait_until
 
@@ -17,11 +18,8 @@ BUTTON, ONLY_TILE = (320, 414), (320, 228)
 
 @pytest.fixture
 def display():
-    """A 640×480 screen that the user may connect to."""
-    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "640x480x24", "-nolisten", "tcp", "-noreset"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
-        yield f":{server.stdout.readline().strip()}"
-        server.terminate()
+    with x_server("640x480") as name:
+        yield name
 
 
 class Screen:
