@@ -17,6 +17,7 @@ _SYNC_FILE_RANGE_WRITE = 2
 _PROBE_SIZE = 4096
 _WRITE_BEHIND = 1 << 20
 _READ_AHEAD = 2 << 20
+_KEPT_BEHIND = 8 << 20
 _LOCK_PATIENCE = 0.5
 
 _sync_file_range = ctypes.CDLL(None).sync_file_range
@@ -78,6 +79,7 @@ class FileDevice:
             self._unstarted = 0
             # Only starts the writing. The next flush reports any failure.
             _sync_file_range(self._fd, 0, 0, _SYNC_FILE_RANGE_WRITE)
+            self._drop_behind(offset)
 
     def flush(self) -> None:
         self._unstarted = 0
@@ -144,6 +146,13 @@ class FileDevice:
             start = max(self._hinted, self._streak_end)
             os.posix_fadvise(self._fd, start, window, os.POSIX_FADV_WILLNEED)
             self._hinted = start + window
+            if window == _READ_AHEAD:
+                self._drop_behind(offset)
+
+    def _drop_behind(self, offset: int) -> None:
+        """The kernel caches a stream's plaintext already. Its ciphertext would only crowd that out."""
+        if offset > 2 * _KEPT_BEHIND:
+            os.posix_fadvise(self._fd, offset - 2 * _KEPT_BEHIND, _KEPT_BEHIND, os.POSIX_FADV_DONTNEED)
 
     def _read_first_block_uncached(self) -> bytes:
         flags = fcntl.fcntl(self._fd, fcntl.F_GETFL)

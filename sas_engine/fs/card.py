@@ -124,10 +124,11 @@ class Card:
         with self.lock:
             changed_at = self.store.changed_at
             try:
-                if self.fault or changed_at is None:
+                due = changed_at is not None and time.monotonic() - changed_at >= WRITE_BACK_SECONDS
+                # A card that is being written shows its own faults, and a probe would queue behind the writes.
+                if due or self.fault or changed_at is None:
                     self._device.probe()
-                elif time.monotonic() - changed_at >= WRITE_BACK_SECONDS:
-                    self._device.probe()
+                if due and not self.fault:
                     self.store.settle()
                     self._note_generation()
             except SasError as error:

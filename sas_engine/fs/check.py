@@ -124,7 +124,7 @@ class _Checker:
             self._store.replay_log()
         except (Damaged, DeviceFault):
             self._store.medium.device.probe()
-            yield Problem("The last seconds of changes before the card was pulled can't all be read.")
+            yield Problem("Changes from the last seconds before the card was pulled are lost.")
 
     def _problems_in_the_store(self) -> Iterator[Problem]:
         survey = self._survey

@@ -1,7 +1,8 @@
 """The intent log: the changes that were made durable since the last checkpoint.
 
 Each checkpoint starts the log anew under a fresh salt. Block i of the log is sealed under that salt
-and the count i, and is written at most once under it. An entry fills whole blocks:
+and the count i, and is written at most once under it. An entry fills whole blocks, each of which
+begins with the index u32 of the entry's first:
 
     length u32, then changes: kind u8, key length u16, data length u32, offset u32, size u32, key, data
 
@@ -20,8 +21,10 @@ from sas_engine.store.layout import BLOCK_SIZE
 from sas_engine.store.medium import Medium
 from sas_engine.store.node import MAX_KEY, MAX_VALUE
 
-_PAYLOAD = BLOCK_SIZE - TAG_SIZE
-_LENGTH = struct.Struct("<I")
+MAX_ENTRY = 256 * 1024
+
+_LENGTH = _INDEX = struct.Struct("<I")
+_PAYLOAD = BLOCK_SIZE - TAG_SIZE - _INDEX.size
 _CHANGE = struct.Struct("<BHIII")
 
 
@@ -41,7 +44,7 @@ class Change(NamedTuple):
 
 
 def damaged_log() -> Damaged:
-    return Damaged("The card's intent log makes no sense. Restore the card from a backup.")
+    return Damaged("The last changes before the card was pulled are damaged. Run 'sas check --repair'.")
 
 
 def encode_entry(changes: list[Change]) -> bytes:
@@ -85,27 +88,38 @@ class Log:
         self._salt, self._next = salt, 0
 
     def has_room(self, length: int) -> bool:
-        return length <= (len(self._region) - self._next) * _PAYLOAD
+        return length <= min((len(self._region) - self._next) * _PAYLOAD, MAX_ENTRY)
 
     def append(self, entry: bytes) -> None:
-        first = self._region[self._next]
+        first = self._next
         blocks = []
         for start in range(0, len(entry), _PAYLOAD):
-            nonce, offset = make_nonce(self._salt, self._next), self._region[self._next] * BLOCK_SIZE
-            blocks.append(
-                self._sealer.seal(nonce, offset, entry[start : start + _PAYLOAD].ljust(_PAYLOAD, b"\0"))
-            )
+            plaintext = _INDEX.pack(first) + entry[start : start + _PAYLOAD].ljust(_PAYLOAD, b"\0")
+            offset = self._region[self._next] * BLOCK_SIZE
+            blocks.append(self._sealer.seal(make_nonce(self._salt, self._next), offset, plaintext))
             self._next += 1
-        self._medium.write(first, b"".join(blocks))
+        self._medium.write(self._region[first], b"".join(blocks))
 
     def changes(self, salt: bytes) -> Iterator[Change]:
-        entry = bytearray()
-        for index, block in enumerate(self._region):
-            payload = self._sealer.open(make_nonce(salt, index), block * BLOCK_SIZE, self._medium.read(block))
-            if payload is None:
+        first, entry = 0, bytearray()
+        for index in range(len(self._region)):
+            plaintext = self._open(salt, index)
+            if plaintext is None:
+                self._refuse_gap(salt, first, index)
                 return
-            entry += payload
+            entry += plaintext[_INDEX.size :]
             end = _LENGTH.size + _LENGTH.unpack_from(entry)[0]
             if len(entry) >= end:
                 yield from decode_changes(bytes(entry[_LENGTH.size : end]))
-                entry.clear()
+                first, entry = index + 1, bytearray()
+
+    def _refuse_gap(self, salt: bytes, first: int, bad: int) -> None:
+        """An entry is flushed before the next is written. So one with a successor wasn't torn, but damaged."""
+        for index in range(bad + 1, min(first + MAX_ENTRY // _PAYLOAD + 2, len(self._region))):
+            plaintext = self._open(salt, index)
+            if plaintext and _INDEX.unpack_from(plaintext)[0] != first:
+                raise damaged_log()
+
+    def _open(self, salt: bytes, index: int) -> bytes | None:
+        block = self._region[index]
+        return self._sealer.open(make_nonce(salt, index), block * BLOCK_SIZE, self._medium.read(block))

@@ -13,7 +13,7 @@ from itertools import islice
 
 from sas_engine.crypto.sealer import SALT_SIZE, Sealer
 from sas_engine.device.base import Device
-from sas_engine.errors import NoSpace, ReadOnly, SasError
+from sas_engine.errors import Damaged, DeviceFault, NoSpace, ReadOnly, SasError
 from sas_engine.store.checkpoint import Checkpoint, Ring
 from sas_engine.store.header import Header
 from sas_engine.store.layout import BLOCK_SIZE
@@ -42,9 +42,8 @@ _MAX_DIRTY_NODES = 1024
 _MAX_UNLOGGED_KEYS = 32768
 _MAX_DRAFT_BLOCKS = 4096
 
-# Beyond these, writing records in place or a checkpoint is cheaper than the log.
+# Beyond this, writing records to their own blocks is cheaper than logging them.
 _MAX_LOGGED_DATA = 48 * 1024
-_MAX_LOG_ENTRY = 256 * 1024
 
 
 @dataclass(frozen=True)
@@ -153,7 +152,7 @@ class Store:
             if sum(draft.end - draft.start for draft in drafts.values()) > _MAX_LOGGED_DATA:
                 self.records.write_out(drafts)
             entry = encode_entry([_as_change(key, value) for key, value in self._unlogged.items()])
-            if len(entry) > _MAX_LOG_ENTRY or not self._log.has_room(len(entry)):
+            if not self._log.has_room(len(entry)):
                 self.checkpoint()
                 return
             if self.medium.unflushed:
@@ -211,12 +210,8 @@ class Store:
     def fail(self, cause: BaseException) -> None:
         """Never write again: memory holds half of a change. The card keeps its last durable state."""
         if self.medium.fault is None:
-            known = isinstance(cause, SasError)
-            self.medium.fault = SasError(
-                str(cause)
-                if known
-                else f"A change was interrupted ({type(cause).__name__}). Open the card again."
-            )
+            interrupted = SasError(f"A change was interrupted ({type(cause).__name__}). Open the card again.")
+            self.medium.fault = cause if isinstance(cause, Damaged | DeviceFault) else interrupted
 
     @contextmanager
     def _failing_for_good(self) -> Iterator[None]:

@@ -201,6 +201,20 @@ def test_a_lost_policy_never_opens_the_card_to_all_apps(specimen):
         card.read_policy()
 
 
+def test_damage_inside_the_log_of_a_pulled_card_is_reported_not_taken_for_its_end():
+    device = new_device()
+    card = open_card(device)
+    for name in ("checkpointed", "logged", "damaged", "later"):
+        Files(card).save(name, b"data")
+        card.sync()
+    device.flip(LAYOUT.log[1])
+    with pytest.raises(Damaged, match="before the card was pulled"):
+        open_card(device)
+    assert "are lost" in check(device, repair=True).problems[0].detail
+    with open_card(device) as card:
+        assert list(Files(card).snapshot()) == ["checkpointed", "logged"]
+
+
 def test_an_older_copy_is_refused_until_it_is_accepted(specimen):
     with pytest.raises(OlderCopy, match="--accept-older"):
         open_card(specimen.earlier, accept_older=False)

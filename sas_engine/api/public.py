@@ -1,0 +1,161 @@
+"""The public Python API, which `sas_engine` exports: the main job, in plain arguments.
+
+It is kept apart from the calls that the windows use, so that those can change and these never do.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import wraps
+from pathlib import Path
+from typing import Literal, ParamSpec, TypeVar
+
+from sas_engine.api import contents, keys, mounts, policies, provision
+from sas_engine.api.cards import STORED_KEYS, Unlocking
+from sas_engine.api.contents import CheckReport, Transfer
+from sas_engine.crypto.suites import DEFAULT_SUITE
+from sas_engine.errors import BadInput, from_os_error
+from sas_engine.progress import OnProgress, Progress, unwatched
+
+__all__ = [
+    "CheckReport",
+    "NewCard",
+    "Progress",
+    "Transfer",
+    "Unlocking",
+    "allow_apps",
+    "check_card",
+    "create_key",
+    "create_policy",
+    "export_files",
+    "format_card",
+    "import_files",
+    "mount_card",
+    "start_app",
+    "unmount_card",
+]
+
+_AnyPath = str | os.PathLike[str]
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class NewCard:
+    id: str
+    label: str
+    recovery_code: str = field(repr=False)
+    """It is kept nowhere else."""
+    notices: tuple[str, ...]
+
+
+def _sas_errors_only(call: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    @wraps(call)
+    def run(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
+        try:
+            return call(*arguments, **options)
+        except OSError as error:
+            raise from_os_error(error) from error
+
+    return run
+
+
+@_sas_errors_only
+def create_key(name: str, *, store: Literal["keyring", "file"] = "keyring") -> None:
+    if store not in ("keyring", "file"):
+        raise BadInput(f"There is no key store '{store}' here. Choose 'keyring' or 'file'.")
+    keys.create_key(name, keys.InFile() if store == "file" else keys.InKeyring())
+
+
+@_sas_errors_only
+def create_policy(name: str) -> None:
+    policies.create_policy(name)
+
+
+@_sas_errors_only
+def allow_apps(policy: str, apps: Iterable[_AnyPath], *, read_only: bool | None = None) -> tuple[str, ...]:
+    """Approve commands, binaries, .desktop files or folders. Return warnings for the administrator."""
+    named = [apps] if isinstance(apps, str) else [os.fspath(app) for app in apps]
+    return policies.allow(policy, named, read_only=read_only).notices
+
+
+@_sas_errors_only
+def format_card(
+    card: _AnyPath,
+    *,
+    key: str,
+    policy: str | None,
+    size: int | None = None,
+    label: str | None = None,
+    cipher: str = DEFAULT_SUITE,
+    quick: bool = False,
+    on_progress: OnProgress = unwatched,
+) -> NewCard:
+    """Erase a card without asking, or with `size` create an image. `policy=None` admits any app."""
+    recipe = provision.prepare_recipe([key], policy, cipher=cipher, quick=quick)
+    (target,) = provision.label_targets([provision.choose_target(Path(card), size=size)], label=label)
+    result = provision.format_target(target, recipe, on_progress)
+    assert result.id and result.recovery_code
+    return NewCard(result.id, target.label, result.recovery_code, result.notices)
+
+
+@_sas_errors_only
+def mount_card(
+    card: _AnyPath,
+    folder: _AnyPath,
+    *,
+    unlocking: Unlocking = STORED_KEYS,
+    user: str | None = None,
+    read_only: bool = False,
+    write_through: bool = False,
+) -> tuple[str, ...]:
+    """Return, with notices for the user, once the card is usable. The mount outlives the caller."""
+    options = mounts.MountOptions(user=user, read_only=read_only, write_through=write_through)
+    return tuple(mounts.mount(Path(card), Path(folder), unlocking, options).notices)
+
+
+@_sas_errors_only
+def start_app(folder: _AnyPath, command: Sequence[_AnyPath]) -> int:
+    """Start an approved app in the mounted card's top folder, without waiting for it. Return its pid."""
+    if isinstance(command, str) or not command:
+        raise BadInput("A command is a list of the program and its arguments, such as ['mousepad', 'notes'].")
+    return mounts.start_app([os.fspath(part) for part in command], Path(folder))
+
+
+@_sas_errors_only
+def unmount_card(folder: _AnyPath, *, force: bool = False) -> None:
+    """Return once all is on the card and it is closed."""
+    mounts.unmount(Path(folder), force=force)
+
+
+@_sas_errors_only
+def check_card(
+    card: _AnyPath,
+    *,
+    unlocking: Unlocking = STORED_KEYS,
+    repair: bool = False,
+    on_progress: OnProgress = unwatched,
+) -> CheckReport:
+    return contents.check_card(Path(card), unlocking, repair=repair, on_progress=on_progress)
+
+
+@_sas_errors_only
+def import_files(
+    card: _AnyPath,
+    source: _AnyPath,
+    *,
+    unlocking: Unlocking = STORED_KEYS,
+    on_progress: OnProgress = unwatched,
+) -> Transfer:
+    return contents.import_files(Path(card), Path(source), unlocking, on_progress=on_progress)
+
+
+@_sas_errors_only
+def export_files(
+    card: _AnyPath,
+    folder: _AnyPath,
+    *,
+    unlocking: Unlocking = STORED_KEYS,
+    on_progress: OnProgress = unwatched,
+) -> Transfer:
+    return contents.export_files(Path(card), Path(folder), unlocking, on_progress=on_progress)

@@ -1,0 +1,170 @@
+"""A reader of cards, written from docs/format.md. It imports nothing of the engine's, and uses other
+implementations of the primitives, so it holds the page and the engine to each other."""
+
+import hashlib
+import hmac
+import stat
+import struct
+
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM, ChaCha20Poly1305
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.argon2 import Argon2id
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+
+
+def derive(secret, salt, purpose):
+    return HKDF(SHA256(), 32, salt, b"sas/1 " + purpose).derive(secret)
+
+
+def slot_key(kind, secret, salt):
+    if kind == "passphrase":
+        return Argon2id(salt=salt, length=32, iterations=3, lanes=4, memory_cost=65536).derive(secret)
+    return derive(secret, salt, kind.encode() + b" slot")
+
+
+def decrypt(aead, nonce, sealed, context):
+    try:
+        return aead.decrypt(nonce, sealed, context)
+    except InvalidTag:
+        return None
+
+
+def unwrap(key, wrapped, context=b""):
+    return decrypt(AESGCM(key), wrapped[:12], wrapped[12:], context)
+
+
+class Reader:
+    def __init__(self, image, kind, secret, *, end=0):
+        """`end` chooses which header, ring and copy of each node are read."""
+        self._image, self._end = image, end
+        count = len(image) // 4096
+        start = (0, count - 64)[end]
+        header = self._blocks(start)
+        key = slot_key(kind, secret, header[:32])
+        self._master = next(filter(None, (unwrap(key, header[at : at + 60]) for at in range(32, 992, 60))))
+        table = unwrap(
+            derive(self._master, header[:32], b"header"), header[992:], header[:992] + bytes([end])
+        )
+        version, flags, self.suite, _, blocks, card_id, _ = struct.unpack_from("<HIBQQ16sq", table)
+        assert (version, flags, blocks, len(table)) == (1, 0, count, 3076)
+        self.id = card_id.hex()
+        rows = struct.iter_unpack("<BqB64s32s32s", table[111 : 111 + 16 * 138])
+        self.slots = [(kind, name[:length].decode()) for kind, _, length, name, _, _ in rows if kind]
+
+        slots = ((block, self._blocks(block)) for block in range(start + 1, start + 9))
+        opened = filter(None, (self._open(b"checkpoint", raw[:16], block, raw[16:]) for block, raw in slots))
+        _, self.closed, salt, root, *zones = max(struct.unpack_from("<qB12s72s6I", each) for each in opened)
+        self.used = set()
+        self.items = dict(self._walk(root))
+        self._check_bitmaps(sum(zones[1::2]))
+        self.logged_kinds = set()
+        if not self.closed:
+            self._replay(salt, min(max(count // 128, 64), 2048))
+
+    def value(self, prefix):
+        whole = b"".join(value for key, value in sorted(self.items.items()) if key[:-4] == prefix)
+        assert struct.unpack_from("<I", whole) == (len(whole) - 4,)
+        return whole[4:]
+
+    def files(self, folder=1, prefix=""):
+        """Each path with its kind, content, links and extended attributes."""
+        for key, value in sorted(self.items.items()):
+            if key[:9] == b"D" + struct.pack(">Q", folder):
+                ino, kind = struct.unpack("<QB", value)
+                yield prefix + key[9:].decode(), self._describe(ino)
+                if kind << 12 == stat.S_IFDIR:
+                    yield from self.files(ino, prefix + key[9:].decode() + "/")
+
+    def _describe(self, ino):
+        number = struct.pack(">Q", ino)
+        mode, links, _, _, size, stored, *_, count = struct.unpack("<4I2Q3qQI", self.items[b"I" + number])
+        xattrs = {key[9:-5]: self.value(key[:-4]) for key in self.items if key[:9] == b"X" + number}
+        assert len(xattrs) == count
+        if stat.S_ISDIR(mode):
+            return "folder", b"", links, xattrs
+        if stat.S_ISLNK(mode):
+            return "symlink", self.value(b"L" + number), links, xattrs
+        records = [
+            self._record(b"R" + number + struct.pack(">Q", index)) for index in range(size // 65536 + 1)
+        ]
+        assert sum(map(len, records)) == stored
+        return "file", b"".join(record.ljust(65536, b"\0") for record in records)[:size], links, xattrs
+
+    def _blocks(self, first, count=1):
+        return self._image[first * 4096 : (first + count) * 4096]
+
+    def _open(self, purpose, nonce, block, sealed):
+        key, iv, place = derive(self._master, nonce[:12], purpose), nonce[4:], struct.pack("<Q", block * 4096)
+        if self.suite != 3:
+            return decrypt({1: AESGCM, 2: ChaCha20Poly1305}[self.suite](key), iv, sealed, place)
+        text, plain = sealed[:-16], b""
+        if hmac.digest(derive(key, b"", b"cbc tag"), iv + place + text, "sha256")[:16] != sealed[-16:]:
+            return None
+        for at in range(0, len(text), 1024):
+            unit_iv = hashlib.sha1(key[:16] + struct.pack("<Q", block * 4 + at // 1024)).digest()[:16]
+            plain += (
+                Cipher(algorithms.AES(key[:16]), modes.CBC(unit_iv)).decryptor().update(text[at : at + 1024])
+            )
+        return plain
+
+    def _walk(self, pointer):
+        copies = list(struct.iter_unpack("<I16s16s", pointer))
+        self.used |= {block for block, _, _ in copies}
+        block, nonce, tag = copies[self._end]
+        node = self._open(b"node", nonce, block, self._blocks(block) + tag)
+        level, count = struct.unpack_from("<BH", node)
+        lengths = struct.unpack_from(f"<{2 * count}H", node, 3)
+        parts = struct.unpack_from("".join(f"{length}s" for length in lengths), node, 3 + 4 * count)
+        for key, value in zip(parts[:count], parts[count:], strict=True):
+            yield from self._walk(value) if level else [(key, value)]
+
+    def _record(self, key):
+        value = self.items.get(key, b"\0")
+        if value[0] == 0:
+            return value[1:]
+        length, nonce, tag = struct.unpack_from("<I16s16s", value, 1)
+        runs = list(struct.iter_unpack("<IB", value[37:]))
+        return self._open(b"record", nonce, runs[0][0], b"".join(self._blocks(*run) for run in runs) + tag)[
+            :length
+        ]
+
+    def _check_bitmaps(self, counted):
+        marked = set()
+        for key, value in self.items.items():
+            if key[:1] == b"R" and value[0] == 1:
+                for first, count in struct.iter_unpack("<IB", value[37:]):
+                    self.used |= set(range(first, first + count))
+            elif key[:1] == b"B":
+                base = 4096 * struct.unpack(">I", key[1:])[0]
+                marked |= {base + bit for bit in range(4096) if value[bit // 8] >> bit % 8 & 1}
+        assert marked == self.used and len(marked) == counted
+
+    def _replay(self, salt, length):
+        first, entry = 0, b""
+        for index in range(length):
+            plain = self._open(
+                b"log", salt + struct.pack("<I", index), 256 + index, self._blocks(256 + index)
+            )
+            if plain is None:
+                return
+            assert plain[:4] == struct.pack("<I", first)
+            entry += plain[4:]
+            if len(entry) >= (end := 4 + struct.unpack_from("<I", entry)[0]):
+                self._apply(entry[4:end])
+                first, entry = index + 1, b""
+
+    def _apply(self, changes):
+        while changes:
+            kind, key_length, data_length, offset, size = struct.unpack_from("<BH3I", changes)
+            key, data = struct.unpack_from(f"{key_length}s{data_length}s", changes, 15)
+            changes = changes[15 + key_length + data_length :]
+            self.logged_kinds.add(kind)
+            if kind == 1:
+                self.items[key] = data
+            elif kind == 2:
+                self.items.pop(key, None)
+            else:
+                record = self._record(key)[:size].ljust(size, b"\0")
+                self.items[key] = b"\0" + record[:offset] + data + record[offset + len(data) :]

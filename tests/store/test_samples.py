@@ -1,0 +1,91 @@
+"""Stored cards of format version 1. They must open in every release, so they are never made again.
+
+Each is what `make_card` gave for one suite, with its unused blocks zeroed so that it packs small.
+"""
+
+import lzma
+from pathlib import Path
+
+import pytest
+
+from sas_engine.access.policy import Policy
+from sas_engine.crypto.suites import SUITES
+from sas_engine.store.header import Credential, SlotKind, unlock
+from tests.store.reader import Reader
+from tests.support.cards import KEY, Files, Model, assert_sound, new_device, open_card
+from tests.support.devices import MemoryDevice
+from tests.support.workloads import apply, states
+
+SAMPLES = Path(__file__).parents[1] / "samples"
+PASSPHRASE = Credential(SlotKind.PASSPHRASE, "見本の合言葉".encode(), "sample")
+RECOVERY = Credential(SlotKind.RECOVERY, bytes(range(16)))
+LABEL = "見本 sample"
+
+STEPS = [
+    ("mkdir", "書類"),
+    *(("create", f"書類/{number:0120}") for number in range(30)),
+    ("create", "inline"),
+    ("write", "inline", 0, b"small"),
+    ("create", "sparse"),
+    ("write", "sparse", 131_000, bytes(range(256)) * 20),
+    ("link", "sparse", "書類/second name"),
+    ("symlink", "link", b"../" * 400),
+    ("setxattr", "書類", b"user.note", b"long " * 300),
+    ("checkpoint",),
+    # The rest is only in the log.
+    ("write", "sparse", 133_000, b"patched"),
+    ("rename", "inline", "renamed"),
+    ("sync",),
+    ("create", "logged"),
+    ("write", "logged", 0, b"two blocks" * 500),
+    ("sync",),
+]
+CONTENTS = states(STEPS, Model())[-1]
+
+
+def make_card(suite):
+    """A card that was pulled with entries in its log."""
+    device = new_device(suite=suite, label=LABEL, policy=(SAMPLES / "policy-v1.bin").read_bytes())
+    card = open_card(device)
+    card.add_slot(PASSPHRASE)
+    card.add_slot(RECOVERY)
+    for step in STEPS:
+        apply(step, Files(card))
+    return device
+
+
+def stored_card(suite):
+    device = MemoryDevice()
+    device.write(0, lzma.decompress((SAMPLES / f"card-v1-{suite}.img.xz").read_bytes()))
+    return device
+
+
+@pytest.mark.parametrize("suite", SUITES)
+def test_a_stored_card_opens_whole_and_takes_changes(suite):
+    device = stored_card(suite)
+    assert unlock(device, [PASSPHRASE]) == unlock(device, [RECOVERY]) == unlock(device, [KEY])
+    assert_sound(device)
+    with open_card(device) as card:
+        assert (card.label, card.suite) == (LABEL, suite)
+        assert Policy.from_bytes(card.read_policy()).apps
+        assert Files(card).snapshot() == CONTENTS
+        Files(card).save("later", bytes(5000))
+    assert_sound(device)
+
+
+@pytest.mark.parametrize("source", [stored_card, make_card])
+@pytest.mark.parametrize(("number", "suite"), list(enumerate(SUITES, 1)))
+def test_a_reader_written_from_the_docs_reads_what_the_engine_writes(number, suite, source):
+    device = source(suite)
+    image = device.read(0, device.size)
+    for end, credential in ((0, KEY), (1, RECOVERY), (1, PASSPHRASE))[: 3 if number == 1 else 2]:
+        reader = Reader(image, credential.kind, credential.secret, end=end)
+        assert (reader.suite, reader.closed, reader.logged_kinds) == (number, False, {1, 2, 3})
+        assert reader.slots == [(1, "test"), (2, "sample"), (3, "")]
+        assert reader.value(b"Mlabel\0").decode() == LABEL
+        assert reader.value(b"Mpolicy\0").startswith(b"\1sas-policy 1\n")
+        assert dict(reader.files()) == CONTENTS
+    open_card(device).close()
+    reader = Reader(device.read(0, device.size), "key", KEY.secret)
+    assert reader.closed
+    assert dict(reader.files()) == CONTENTS
