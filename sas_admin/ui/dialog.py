@@ -48,7 +48,8 @@ class Dialog(QDialog):
         )
         self.ok_button.setVisible(bool(verb))
         # Enter never does what can't be taken back.
-        (self.ok_button if verb and kind == "primary" else self.cancel_button).setDefault(True)
+        self._default = self.ok_button if verb and kind == "primary" else self.cancel_button
+        self._default.setDefault(True)
 
     def submit(self) -> None:
         self.accept()
@@ -57,8 +58,7 @@ class Dialog(QDialog):
         self._fields.setVisible(self.body.count() > 0)
         self._fit()
         super().open()
-        # A dialog without fields starts on the button that does no harm.
-        next(iter(focus.stops(self._fields)), self.cancel_button).setFocus()
+        next(iter(focus.stops(self._fields)), self._default).setFocus()
 
     def focusNextPrevChild(self, forward: bool) -> bool:
         return focus.step(self, forward)

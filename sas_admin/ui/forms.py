@@ -1,5 +1,6 @@
 """Fields, and the forms that line them up and name them for screen readers."""
 
+import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -174,7 +175,7 @@ class PathEntry(QWidget):
     @property
     def path(self) -> Path | None:
         text = self.field.text().strip()
-        return Path.home() / text.removeprefix("~/") if text else None
+        return Path.home() / os.path.expanduser(text) if text else None
 
     def set_path(self, path: Path) -> None:
         self.field.setText(words.short_path(path))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Literal
 
 from PySide6.QtCore import QRectF, QSize, Qt
-from PySide6.QtGui import QAction, QFont, QFontMetrics, QPainter, QPaintEvent, QPalette, QShowEvent
+from PySide6.QtGui import QAction, QFont, QFontMetrics, QKeyEvent, QPainter, QPaintEvent, QPalette, QShowEvent
 from PySide6.QtSvgWidgets import QSvgWidget
 from PySide6.QtWidgets import (
     QApplication,
@@ -159,6 +159,14 @@ class Button(QPushButton):
             self.setText(" " * bool(icon) + words.without_mnemonic(text))
         icons.set_icon(self, icon, Tone.ON_FILL if kind in ("primary", "danger") else Tone.TEXT)
         theme.restyle(self, kind=kind)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        """Qt would give Enter to the dialog's default button, even with the focus on Cancel."""
+        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            if not event.isAutoRepeat():
+                self.click()
+        else:
+            super().keyPressEvent(event)
 
     def with_menu(self, fill: Callable[[QMenu], object]) -> "Button":
         """`fill` is called each time that the menu opens."""

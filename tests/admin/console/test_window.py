@@ -110,6 +110,17 @@ def test_tab_follows_the_layout_and_enter_submits_a_dialog(console):
     ui.see("Created the key “office”")
 
 
+def test_enter_on_cancel_cancels_and_enter_alone_never_deletes(console, file_key):
+    ui = console("Keys")
+    ui.click("Keep a copy…")
+    ui.find(QAbstractButton, "Cancel").setFocus()
+    ui.press("Return")
+    ui.click("Delete…")
+    ui.press("Return")
+    ui.settle()
+    assert ui.top is ui.window and len(keys.list_keys()) == 1
+
+
 def test_an_error_in_japanese_has_a_japanese_headline_over_the_engine_s_text(console, tmp_path):
     language.use_language("ja")
     ui = console()
