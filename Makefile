@@ -2,7 +2,7 @@ BIN := .venv/bin
 # Mounts for other users, loop devices and dropping caches need root.
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,echo "The next step needs root, so it runs with sudo." && sudo)
 
-.PHONY: run test bench
+.PHONY: run test bench dist deb deb-check
 
 run:
 	@packaging/setup.sh system
@@ -19,3 +19,15 @@ test:
 bench:
 	@packaging/setup.sh system test bench
 	@$(AS_ROOT) $(BIN)/python -B -m tests.benchmarks $(ARGS)
+
+dist:
+	@packaging/setup.sh system
+	@$(BIN)/pip install --quiet --constraint packaging/constraints.txt build
+	$(BIN)/python -m build --quiet
+
+deb: dist
+	@packaging/setup.sh system deb
+	packaging/debian/build.sh
+
+deb-check: deb
+	@$(AS_ROOT) packaging/debian/check.sh

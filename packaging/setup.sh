@@ -52,7 +52,7 @@ install_python_packages() {
         echo "Installing Python packages in .venv"
         python=$(find_python)
         [ -x .venv/bin/pip ] || "$python" -m venv .venv
-        .venv/bin/pip install --quiet --constraint packaging/constraints.txt --editable ".[$extras]"
+        .venv/bin/pip install --quiet --use-pep517 --constraint packaging/constraints.txt --editable ".[$extras]"
         touch "$stamp"
     fi
     # Other users can't write bytecode here, and would compile at every start.

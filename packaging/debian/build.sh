@@ -1,0 +1,36 @@
+#!/bin/sh
+# Build dist/*.deb from the sdist and the wheel in dist/, for this machine's release and processor.
+set -eu
+cd "$(dirname "$0")/../.."
+
+version=$(.venv/bin/python -c 'import tomllib; print(tomllib.load(open("pyproject.toml", "rb"))["project"]["version"])')
+if [ -n "${DEBFULLNAME:-}" ] && [ -n "${DEBEMAIL:-}" ]; then
+    maintainer="$DEBFULLNAME <$DEBEMAIL>"
+elif ! maintainer=$(git log -1 --format='%an <%ae>' 2>/dev/null); then
+    echo "There is no commit to take the maintainer from. Set DEBFULLNAME and DEBEMAIL." >&2
+    exit 1
+fi
+
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+tar -xf "dist/sas-$version.tar.gz" -C "$work"
+source="$work/sas-$version"
+
+echo "Fetching the pinned wheels"
+.venv/bin/pip wheel --quiet --constraint packaging/constraints.txt --wheel-dir "$source/wheels" \
+    "dist/sas-$version-py3-none-any.whl[gui,token]"
+
+cp -r "$source/packaging/debian" "$source/debian"
+MAINTAINER=$maintainer perl -pi -e 's/\@MAINTAINER\@/$ENV{MAINTAINER}/' "$source/debian/control"
+cat >"$source/debian/changelog" <<END
+sas ($version) unstable; urgency=medium
+
+  * SAS $version.
+
+ -- $maintainer  $(git log -1 --format=%cD 2>/dev/null || date -R)
+END
+
+(cd "$source" && PATH=/usr/sbin:/usr/bin:/sbin:/bin dpkg-buildpackage --build=binary --no-sign)
+rm -f dist/sas_*.deb dist/sas-gui_*.deb
+cp "$work"/*.deb dist/
+ls -sh dist/*.deb

@@ -1,0 +1,97 @@
+import json
+import os
+import subprocess
+from importlib.metadata import version
+
+import pytest
+
+from sas_engine.access import sealing
+from sas_engine.api import doctor
+from sas_engine.api.doctor import Verdict
+from tests.conftest import SAS
+
+CHECKS = ["libfuse", "fusermount", "fuse-device", "keyring", "token", "udisks", "landlock", "kiosk"]
+
+
+@pytest.fixture(autouse=True)
+def no_real_service(sas_home, monkeypatch):
+    monkeypatch.setenv("SAS_SOCKET", str(sas_home / "no-service"))
+
+
+def finding(check):
+    [found] = [each for each in doctor.examine() if each.check == check]
+    assert (found.remedy is None) == (found.verdict is Verdict.OK)
+    return found
+
+
+def verdicts(done):
+    return {each["check"]: each["verdict"] for each in json.loads(done.stdout)}
+
+
+def test_a_machine_that_can_mount_passes_and_nothing_is_written(sas, sas_home):
+    found = verdicts(sas("doctor", "--json"))
+    assert list(found) == CHECKS
+    assert [found[check] for check in ("libfuse", "fusermount", "fuse-device", "landlock")] == ["ok"] * 4
+    assert [found[check] for check in ("keyring", "udisks", "kiosk")] == ["limited"] * 3
+    assert "Install the packages udisks2" in sas("doctor").stdout
+    assert not list(sas_home.iterdir())
+
+
+def test_a_missing_libfuse_fails_and_names_the_package(sas, tmp_path):
+    done = sas("doctor", expect=9, env={**os.environ, "FUSE_LIBRARY_PATH": str(tmp_path / "none.so")})
+    assert "Install the package libfuse2" in done.stdout
+    assert "Failed: libfuse." in done.stderr
+
+
+def test_a_missing_fuse_device_fails():
+    script = f"mount -t tmpfs none /dev && exec {SAS} doctor --json"
+    done = subprocess.run(["unshare", "--mount", "sh", "-c", script], capture_output=True, text=True)
+    assert (done.returncode, verdicts(done)["fuse-device"]) == (9, "failed")
+    assert "modprobe fuse" in done.stdout
+
+
+def test_fusermount_must_be_there_and_set_user_id_except_for_root(user, sas):
+    environment = {"PATH": user.home, "SAS_SOCKET": "none", "DBUS_SYSTEM_BUS_ADDRESS": "unix:path=none"}
+    assert "fusermount is missing" in user.sas("doctor", env=environment, expect=9).stdout
+    (user.home / "fusermount").touch(0o755)
+    assert "isn't set-user-ID" in user.sas("doctor", env=environment, expect=9).stdout
+    assert (
+        verdicts(sas("doctor", "--json", env={**os.environ, "PATH": str(user.home)}))["fusermount"]
+        == "limited"
+    )
+
+
+def test_a_keyring_is_found_and_a_locked_one_is_told_apart(gnome_keyring):
+    assert finding("keyring").verdict is Verdict.OK
+    gnome_keyring.lock()
+    locked = finding("keyring")
+    assert (locked.detail, locked.remedy.split()[0]) == ("The keyring is locked.", "Unlock")
+
+
+def test_tokens_are_named_and_a_broken_module_is_reported(softhsm, monkeypatch, tmp_path):
+    assert "'main'" in finding("token").detail
+    monkeypatch.setenv("SAS_PKCS11_MODULE", str(tmp_path / "none.so"))
+    broken = finding("token")
+    assert broken.verdict is Verdict.LIMITED
+    assert "none.so doesn't start" in broken.detail
+
+
+@pytest.mark.parametrize("abi", [0, sealing.NEEDED_ABI - 1])
+def test_a_kernel_that_cannot_seal_is_reported(abi, monkeypatch):
+    monkeypatch.setattr(sealing, "landlock_abi", lambda: abi)
+    assert "Linux 6.7" in finding("landlock").remedy
+
+
+def test_an_enrolled_device_fails_until_its_service_runs(kiosk, user):
+    kiosk.enroll()
+    stopped = finding("kiosk")
+    assert stopped.verdict is Verdict.FAILED
+    assert "systemctl enable --now sas-kiosk" in stopped.remedy
+    kiosk.start()
+    assert finding("kiosk").verdict is Verdict.OK
+    environment = {"SAS_SOCKET": kiosk.socket, "DBUS_SYSTEM_BUS_ADDRESS": "unix:path=none"}
+    assert verdicts(user.sas("doctor", "--json", env=environment, expect=None))["kiosk"] == "ok"
+
+
+def test_the_version_is_the_installed_one(sas):
+    assert sas("--version").stdout == f"sas {version('sas')}\n"

@@ -1,0 +1,168 @@
+"""docs/commands.md and the man pages say what the code does."""
+
+import dataclasses
+import importlib.util
+import json
+import pkgutil
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from sas_engine.errors import ExitCode
+
+ROOT = Path(__file__).parents[2]
+
+DATACLASSES = {
+    "Applied policy": "api.rollout:Applied",
+    "Build": "access.policy:Build",
+    "Bundle": "api.kiosk:BundleInfo",
+    "Card": "api.cards:CardInfo",
+    "Check": "fs.check:CheckReport",
+    "Enrolment": "api.kiosk:EnrolmentInfo",
+    "Event": "fleet.audit:Event",
+    "Finding": "api.doctor:Finding",
+    "Inventory card": "fleet.inventory:CardRecord",
+    "Key": "api.keys:KeyInfo",
+    "Key place": "api.keys:KeyPlace",
+    "Key slot": "fleet.inventory:KeySlot",
+    "Kiosk card": "kiosk.status:KioskCard",
+    "Kiosk settings": "kiosk.settings:KioskSettings",
+    "Mount": "mount.status:MountStatus",
+    "Problem": "fs.check:Problem",
+    "Roster result": "fleet.inventory:RosterResult",
+    "Rule": "access.policy:Rule",
+    "Skipped": "fs.transfer:Skipped",
+    "Slot": "store.header:Slot",
+    "Slot change": "api.slots:SlotChange",
+    "Token": "api.keys:TokenInfo",
+    "Transfer": "fs.transfer:Transfer",
+    "Use": "api.devices:Use",
+    "Volume": "api.devices:Volume",
+}
+
+LIMITS = {
+    "Size of a card": "store.layout:MIN_CARD_SIZE",
+    "Name of a file": "fs.schema:NAME_MAX",
+    "Target of a symbolic link": "fs.filesystem:MAX_TARGET",
+    "Value of an extended attribute": "fs.xattrs:MAX_XATTR_SIZE",
+    "Cards formatted at once": "api.provision:MAX_AT_ONCE",
+    "Name of a key": "keys.base:MAX_NAME_BYTES",
+    "Name of a slot": "store.header:MAX_SLOT_NAME",
+    "Label or holder": "fleet.inventory:MAX_TEXT_LENGTH",
+    "Passphrase": "keys.passphrase:MAX_LENGTH",
+    "Cards in the inventory or a roster": "fleet.inventory:MAX_CARDS",
+    "Roster file": "fleet.roster:MAX_FILE_SIZE",
+    "Apps in a policy": "access.policy:MAX_APPS",
+    "Rules in a policy": "access.policy:MAX_RULES",
+    "Pattern of a rule": "access.rules:MAX_PATTERN",
+    "Size of a program": "access.pinning:MAX_PROGRAM_SIZE",
+    "Launched apps running on a card": "access.processes:MAX_FAMILIES",
+    "A user's connections to a mount": "mount.control:MAX_CLIENTS_PER_USER",
+    "A user's connections to the kiosk service": "kiosk.server:MAX_CLIENTS_PER_USER",
+    "Kiosk bundle": "kiosk.bundle:MAX_SIZE",
+    "Idle time of a kiosk": "kiosk.settings:MAX_IDLE_SECONDS",
+}
+
+
+@pytest.fixture(scope="module")
+def reference():
+    spec = importlib.util.spec_from_file_location("reference", ROOT / "packaging/reference.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+@pytest.fixture(scope="module")
+def documented_fields(reference):
+    return {name: set(quoted(fields)) for name, fields in reference.table("JSON objects")}
+
+
+def quoted(text):
+    return re.findall(r"`(.*?)`", text)
+
+
+def in_engine(name):
+    return pkgutil.resolve_name(f"sas_engine.{name}")
+
+
+def field_names(name):
+    return {field.name for field in dataclasses.fields(in_engine(name))}
+
+
+def test_the_page_has_every_command_and_flag_as_it_is(reference):
+    page = reference.PAGE.read_text()
+    assert "### `sas mount CARD DIR`" in page
+    assert page == reference.updated_page(), "Run: .venv/bin/python packaging/reference.py"
+
+
+def test_the_table_of_exit_codes_is_the_real_one(reference):
+    documented = [(int(code), name.strip("`")) for code, name, _ in reference.table("Exit codes")]
+    assert documented == [(code.value, code.name) for code in ExitCode]
+
+
+def test_every_command_with_json_says_what_it_prints(reference):
+    documented = {name for names, _ in reference.table("JSON") for name in quoted(names)}
+    assert documented == {each.name for each in reference.commands() if "--json" in dict(each.rows)}
+
+
+def test_json_objects_have_the_documented_fields(documented_fields, sas, file_key, tmp_path):
+    def printed(*arguments):
+        return json.loads(sas(*arguments, "--json").stdout)
+
+    program = tmp_path / "editor"
+    program.write_bytes(Path("/usr/bin/cat").read_bytes())
+    program.chmod(0o755)
+    sas("policy", "create", "sales")
+    sas("policy", "allow", "sales", program)
+    program.unlink()
+    policy = printed("policy", "show", "sales")
+    image = tmp_path / "card.img"
+    assert documented_fields == {name: field_names(place) for name, place in DATACLASSES.items()} | {
+        "Device": field_names("api.devices:Disk") | {"mounted_at"},
+        "Policy": set(policy),
+        "App": set(policy["apps"][0]),
+        "Policy summary": set(printed("policy", "list")[0]),
+        "Changed app": set(printed("policy", "refresh", "sales", "--dry-run")[0]),
+        "Format result": set(printed("format", image, "--size=8M", "--key", file_key, "--any-app", "-y")[0]),
+    }
+
+
+@pytest.mark.parametrize("what", LIMITS)
+def test_a_documented_limit_is_the_real_one(reference, what):
+    number, unit = re.match(r"([\d,]+) ?(\w*)", dict(reference.table("Limits"))[what]).groups()
+    scale = {"KiB": 1 << 10, "MiB": 1 << 20, "GiB": 1 << 30, "days": 24 * 3600}.get(unit, 1)
+    assert int(number.replace(",", "")) * scale == in_engine(LIMITS[what])
+
+
+def test_every_variable_of_ours_is_documented(reference):
+    source = "".join(path.read_text() for path in ROOT.glob("sas_*/**/*.py"))
+    documented = {name for names, _ in reference.table("Environment") for name in quoted(names)}
+    assert set(re.findall(r'"(SAS_[A-Z0-9_]+)"', source)) == {each for each in documented if "SAS" in each}
+
+
+def test_the_man_page_has_every_command_flag_and_exit_code(reference):
+    formatted = subprocess.run(
+        ["groff", "-man", "-ww", "-Tascii", "-P-cbou", "-rLL=400n"],
+        input=reference.man_page(),
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert formatted.stderr == ""
+    for command in reference.commands():
+        for words in (command.usage, *(spelling for spelling, _ in command.rows)):
+            assert words in formatted.stdout
+    assert re.search(r"130 +Ctrl-C", formatted.stdout)
+
+
+@pytest.mark.parametrize("window", ["sas-admin", "sas-kiosk"])
+def test_the_options_of_a_window_are_on_the_page_and_in_its_man_page(reference, window):
+    def flags(text):
+        return set(re.findall(r"--[a-z-]+", text)) - {"--help"}
+
+    real = flags(subprocess.check_output([Path(sys.executable).with_name(window), "--help"], text=True))
+    assert flags(" ".join(option for option, of, _ in reference.table("Windows") if window in of)) == real
+    assert flags((ROOT / f"packaging/desktop/{window}.1").read_text().replace("\\", "")) == real

@@ -1,0 +1,83 @@
+"""The sdist and the wheel, installed for real outside the checkout. pip needs its index for this."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+import zipfile
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+PIP = [sys.executable, "-m", "pip", "--quiet"]
+
+SHOW_CONSOLE = """
+import sys
+import sas_admin
+from PySide6.QtCore import QTimer
+from sas_admin.ui import application
+
+def look(qt, on_signal):
+    [window] = [each for each in qt.topLevelWidgets() if each.isVisible()]
+    print(sas_admin.__file__, window.windowTitle(), qt.windowIcon().pixmap(32).isNull(), sep="\\n")
+    QTimer.singleShot(0, on_signal)
+    return qt.exec()
+
+application.run = look
+sys.exit(sas_admin.main())
+"""
+
+
+def run(*command, expect=0, **options):
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, **options)
+    assert done.returncode == expect, done.stdout + done.stderr
+    return done
+
+
+def copy_source(target):
+    """A build writes into its source folder, so it gets a copy."""
+    top = "MANIFEST.in Makefile README.md pyproject.toml docs packaging resources sas_admin sas_engine tests"
+    target.mkdir()
+    run("cp", "-a", *top.split(), target, cwd=ROOT)
+    return target
+
+
+def files_under(name):
+    paths = (path for path in (ROOT / name).rglob("*") if "__pycache__" not in path.parts)
+    return {str(path.relative_to(ROOT)) for path in paths if path.is_file()}
+
+
+def test_the_wheel_built_from_the_sdist_works_in_a_clean_environment_with_and_without_qt(tmp_path):
+    source = copy_source(tmp_path / "source")
+    run(sys.executable, "-m", "build", "--outdir", tmp_path, source)
+    shutil.rmtree(source)
+    [sdist], [wheel] = tmp_path.glob("*.tar.gz"), tmp_path.glob("*.whl")
+    with tarfile.open(sdist) as archive:
+        in_sdist = {name.partition("/")[2] for name in archive.getnames()}
+    assert {"Makefile", "packaging/debian/rules", "docs/commands.md", *files_under("resources")} <= in_sdist
+    with zipfile.ZipFile(wheel) as archive:
+        in_wheel = set(archive.namelist())
+    assert files_under("sas_engine") | {f"sas_admin/{name}" for name in files_under("resources")} <= in_wheel
+
+    run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv")
+    bin = tmp_path / "venv/bin"
+    install = [*PIP, "--python", bin / "python", "install", "-c", ROOT / "packaging/constraints.txt"]
+    clean = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
+    outside = {"cwd": tmp_path, "env": clean | {"QT_QPA_PLATFORM": "offscreen", "PYTHONUTF8": "1"}}
+
+    run(*install, "--no-compile", wheel)
+    assert run(bin / "sas", "--version", **outside).stdout == f"sas {wheel.name.split('-')[1]}\n"
+    assert "The new factory opens in March." in run(bin / "sas", "demo", **outside).stdout
+    findings = json.loads(run(bin / "sas", "doctor", "--json", **outside).stdout)
+    assert "extra `token`" in {each["check"]: each["remedy"] for each in findings}["token"]
+    run(bin / "python", "-c", "import sas_engine.kiosk.service, sas_engine.kiosk.logind", **outside)
+    for window in ("sas-admin", "sas-kiosk"):
+        assert "extra `gui`" in run(bin / window, expect=9, **outside).stderr
+
+    run(*install, "--no-compile", f"{wheel}[gui]")
+    shown = run(bin / "python", "-c", SHOW_CONSOLE, "--language", "ja", **outside)
+    place, title, lacks_icon = shown.stdout.splitlines()
+    assert Path(place).is_relative_to(tmp_path / "venv")
+    assert (title, lacks_icon) == ("SAS 管理コンソール", "False")
+    shutil.rmtree(tmp_path / "venv")
