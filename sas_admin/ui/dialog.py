@@ -48,8 +48,8 @@ class Dialog(QDialog):
         )
         self.ok_button.setVisible(bool(verb))
         # Enter never does what can't be taken back.
-        self._default = self.ok_button if verb and kind == "primary" else self.cancel_button
-        self._default.setDefault(True)
+        self._default_button = self.ok_button if verb and kind == "primary" else self.cancel_button
+        self._default_button.setDefault(True)
 
     def submit(self) -> None:
         self.accept()
@@ -58,7 +58,7 @@ class Dialog(QDialog):
         self._fields.setVisible(self.body.count() > 0)
         self._fit()
         super().open()
-        next(iter(focus.stops(self._fields)), self._default).setFocus()
+        next(iter(focus.stops(self._fields)), self._default_button).setFocus()
 
     def focusNextPrevChild(self, forward: bool) -> bool:
         return focus.step(self, forward)
