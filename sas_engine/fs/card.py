@@ -125,7 +125,7 @@ class Card:
             changed_at = self.store.changed_at
             try:
                 due = changed_at is not None and time.monotonic() - changed_at >= WRITE_BACK_SECONDS
-                # A card that is being written shows its own faults, and a probe would queue behind the writes.
+                # A card that is being written shows its own faults, and a probe would wait its turn.
                 if due or self.fault or changed_at is None:
                     self._device.probe()
                 if due and not self.fault:

@@ -114,7 +114,7 @@ class Log:
                 first, entry = index + 1, bytearray()
 
     def _refuse_gap(self, salt: bytes, first: int, bad: int) -> None:
-        """An entry is flushed before the next is written. So one with a successor wasn't torn, but damaged."""
+        """Each entry is flushed before the next is written, so one with a successor can't be torn."""
         for index in range(bad + 1, min(first + MAX_ENTRY // _PAYLOAD + 2, len(self._region))):
             plaintext = self._open(salt, index)
             if plaintext and _INDEX.unpack_from(plaintext)[0] != first:

@@ -1,0 +1,203 @@
+"""Samples as the tables of docs/performance.md. A ratio is taken within each round, then the median."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+
+from tests.benchmarks.chart import bar_chart
+
+ROOT = Path(__file__).parents[2]
+PEERS = ("gocryptfs", "CryFS", "securefs")
+UNITS = {
+    "PostMark": "transactions/s",
+    "Streaming write": "MiB/s",
+    "Streaming read": "MiB/s",
+    "Untar": "files/s",
+    "ls -lR": "files/s",
+    "rm -r": "files/s",
+    "Random read": "calls/s",
+    "Random write": "calls/s",
+    "Slow write": "MiB/s",
+    "Slow read": "MiB/s",
+    "Slow fill": "MiB/s",
+    "Durable saves": "saves/s",
+    "Bytes a save": "KiB",
+    "Slow PostMark": "transactions/s",
+    "Aged write": "MiB/s",
+    "Cost an operation": "µs",
+    "Mount": "s",
+    "Mount process": "MB",
+    "Launch": "ms",
+    "Kiosk click": "s",
+    "Idle service": "MB",
+    "Console start": "s",
+}
+BESIDE_PEERS = list(UNITS)[:8]
+
+
+@dataclass(frozen=True)
+class Target:
+    title: str
+    measure: str
+    system: str | None = "SAS"
+    """None: the worst of all cases."""
+    against: str | None = None
+    least: float | None = None
+    most: float | None = None
+
+    def values(self, samples):
+        taken = samples.get(self.measure)
+        if not taken:
+            return None
+        own = taken[self.system] if self.system else [max(each) for each in zip(*taken.values(), strict=True)]
+        return [a / b for a, b in zip(own, taken[self.against], strict=True)] if self.against else own
+
+    def row(self, values):
+        unit = "×" if self.against else f" {UNITS[self.measure]}"
+        goal, met = "none", ""
+        if self.least is not None:
+            goal, met = f"≥ {self.least:.2f}{unit}", "yes" if median(values) >= self.least else "**no**"
+        elif self.most is not None:
+            goal, met = f"≤ {self.most:.3g}{unit}", "yes" if median(values) <= self.most else "**no**"
+        return self.title, spread(values, unit), goal, met
+
+
+TARGETS = [
+    Target("PostMark, whitelist enforced, against gocryptfs", "PostMark", "SAS", "gocryptfs", 1),
+    Target("The same, mounted by root `--for` a user", "PostMark", "SAS, --for", "gocryptfs", 1),
+    Target("PostMark, `--any-app`, against gocryptfs", "PostMark", "SAS, any app", "gocryptfs", 1.3),
+    *(
+        Target(f"{measure}, against {peer}", measure, "SAS", peer, least)
+        for measure in BESIDE_PEERS[1:3]
+        for peer, least in (("gocryptfs", 1), ("CryFS", 2))
+    ),
+    *(Target(f"{measure}, against CryFS", measure, "SAS", "CryFS", 1) for measure in BESIDE_PEERS[3:]),
+    Target("Slow card: streaming write, against the raw device", "Slow write", "SAS", "raw device", 0.9),
+    Target("Slow card: streaming read, against the raw device", "Slow read", "SAS", "raw device", 0.9),
+    Target("Slow card: a format's fill, against the raw device", "Slow fill", "SAS", "raw device", 0.9),
+    Target("Slow card: durable saves, against gocryptfs", "Durable saves", "SAS", "gocryptfs", 2),
+    Target(
+        "Slow card: bytes written a save, against gocryptfs", "Bytes a save", "SAS", "gocryptfs", most=1 / 3
+    ),
+    Target(
+        "The paper's Table 4: encryption on against off, write-through",
+        *("Slow PostMark", "write-through", "write-through, no cipher", 0.96),
+    ),
+    Target("The same, write-back", "Slow PostMark", "write-back", "write-back, no cipher", 0.96),
+    Target(
+        "The paper's Table 3: write-through against write-back",
+        "Slow PostMark",
+        "write-through",
+        "write-back",
+    ),
+    Target(
+        "Write-through, against gocryptfs on `sync` ext4",
+        "Slow PostMark",
+        "write-through",
+        "gocryptfs on sync",
+        1,
+    ),
+    Target(
+        "Cost an operation, worst case against 10,000 files",
+        "Cost an operation",
+        None,
+        "10,000 files",
+        most=1.5,
+    ),
+    Target("`sas mount`, worst case", "Mount", None, most=1),
+    Target("Mount process at its peak, worst case", "Mount process", None, most=100),
+    Target("Slow card, aged and 90% full: streaming write against fresh", "Aged write", "aged", "fresh", 0.5),
+    Target("What `sas run` adds to a start", "Launch", most=150),
+    Target("Kiosk: from the click's request to a usable card", "Kiosk click", most=1),
+    Target("Kiosk: the idle service with its helper", "Idle service", most=60),
+    Target("Console: from start to window, with 100,000 cards", "Console start", most=1.5),
+]
+
+
+def number(value):
+    return f"{value:,.0f}" if value >= 100 else f"{value:.1f}" if value >= 10 else f"{value:.2f}"
+
+
+def spread(values, unit=""):
+    return f"{number(median(values))}{unit} ({number(min(values))}–{number(max(values))})"
+
+
+def table(headings, rows):
+    return "\n".join(f"| {' | '.join(row)} |" for row in (headings, ["---"] * len(headings), *rows))
+
+
+def sections(samples):
+    """Each table by the name of its place in the page."""
+    targets = [target.row(values) for target in TARGETS if (values := target.values(samples))]
+    peers = [
+        (
+            f"{measure}, {UNITS[measure]}",
+            *(spread(samples[measure][name]) for name in ("SAS", *PEERS)),
+            spread(Target("", measure, "SAS", "gocryptfs").values(samples), "×"),
+        )
+        for measure in BESIDE_PEERS
+        if measure in samples
+    ]
+    suites = [
+        (f"`{suite}`", *(spread(samples[measure][name]) for measure in BESIDE_PEERS[1:3]))
+        for name in samples.get("Streaming read", ())
+        if name.startswith("SAS") and (suite := name.partition(", ")[2] or "aes-256-gcm")
+    ]
+    slow = [
+        (
+            f"{measure}, {UNITS[measure]}",
+            "; ".join(f"{name} {spread(each)}" for name, each in samples[measure].items()),
+        )
+        for measure in list(UNITS)[8:15]
+        if measure in samples
+    ]
+    scaled = list(UNITS)[15:18]
+    scale = [
+        (case, *(spread(samples[measure][case]) for measure in scaled)) for case in samples.get("Mount", ())
+    ]
+    return {
+        "targets": table(["Work", "Result", "Target", "Met"], targets),
+        "peers": table(["Work", "SAS", *PEERS, "SAS against gocryptfs"], peers),
+        "suites": table(["Suite", "Write, MiB/s", "Read, MiB/s"], suites),
+        "slow": table(["Work", "Results"], slow),
+        "scale": table(["Card", *(f"{measure}, {UNITS[measure]}" for measure in scaled)], scale),
+        "size": table(["Part", "Lines"], lines_of_code()),
+    }
+
+
+def lines_of_code():
+    def count(*folders):
+        paths = (path for folder in folders for path in (ROOT / folder).rglob("*.py"))
+        return f"{sum(len(path.read_text().splitlines()) for path in paths):,}"
+
+    core = [f"sas_engine/{name}" for name in ("crypto", "store", "fs")]
+    return [
+        ("The filesystem: `crypto`, `store` and `fs`", count(*core)),
+        ("All of `sas_engine`", count("sas_engine")),
+        ("The two windows", count("sas_admin")),
+    ]
+
+
+def tables(samples):
+    return "\n\n".join(text for text in sections(samples).values() if text.count("\n") > 1)
+
+
+def write_docs(samples):
+    page = ROOT / "docs/performance.md"
+    text = page.read_text()
+    for name, content in sections(samples).items():
+        place = rf"(<!-- {name} -->\n).*?(<!-- end -->)"
+        text = re.sub(
+            place, lambda found, new=content: f"{found[1]}{new}\n{found[2]}", text, count=1, flags=re.S
+        )
+    page.write_text(text)
+    ratios = {
+        measure: {
+            name: Target("", measure, name, "gocryptfs").values(samples) for name in ("SAS", *PEERS[1:])
+        }
+        for measure in BESIDE_PEERS
+    }
+    (ROOT / "docs/images/performance.svg").write_text(
+        bar_chart("Speed, as a multiple of gocryptfs's", ratios)
+    )

@@ -1,0 +1,81 @@
+"""How SAS alone copes with many files, large cards and age."""
+
+import itertools
+import math
+import random
+import stat
+import statistics
+
+from sas_engine.api.cards import open_card
+from sas_engine.fs.schema import ROOT
+from tests.benchmarks.rig import GIB, MIB, drop_caches, fresh_disk, run, timed
+from tests.benchmarks.systems import PYTHON, SAS, Sas
+from tests.benchmarks.throughput import PROGRAMS, SLOW_CARD, fio
+
+CASES = {
+    "10,000 files": (10_000, 100, 8 * 10**9),
+    "100,000 files": (100_000, 100, 8 * 10**9),
+    "100,000 in one folder": (100_000, 100_000, 8 * 10**9),
+    "10,000 files, 1 TB": (10_000, 100, 10**12),
+}
+
+
+def many_files():
+    for name, (count, per_folder, size) in CASES.items():
+        with fresh_disk(size) as disk, Sas().on(disk) as system:
+            system.run(PYTHON, PROGRAMS, "populate", system.folder, count, per_folder)
+            system.run("ls", "-lR", system.folder)
+            peak = system.peak_bytes()
+            system.unmount()
+            drop_caches()
+            _warm_up_sas()
+            yield "Mount", name, timed(system.mount)
+            seconds = float(system.run(PYTHON, PROGRAMS, "sample", system.folder, count, per_folder, 8000))
+            yield "Cost an operation", name, seconds * 1e6 / 3
+            yield "Mount process", name, max(peak, system.peak_bytes()) / 1e6
+
+
+def aged_card():
+    size = 80 * MIB
+    for name, prepare in {"fresh": Sas().format, "aged": _age}.items():
+        with (
+            fresh_disk(SLOW_CARD, slow=True, prepare=prepare) as disk,
+            Sas(formatted=True).on(disk) as system,
+        ):
+            write = fio(
+                system.folder / "stream", "write", size, "--bs=1M", "--fallocate=none", "--create_on_open=1"
+            )
+            yield "Aged write", name, size / MIB / system.time_writing(*write)
+
+
+def launch():
+    with fresh_disk(GIB) as disk, Sas().on(disk) as system:
+        launched = statistics.median(timed(lambda: system.run("true")) for _ in range(15))
+        direct = statistics.median(timed(lambda: run("true")) for _ in range(15))
+        yield "Launch", "SAS", (launched - direct) * 1000
+
+
+def _warm_up_sas():
+    """The program's own files are back in the cache, so that only the card is cold."""
+    with fresh_disk(GIB) as disk, Sas().on(disk):
+        run(SAS, "status")
+
+
+def _age(image):
+    """Hold the card at 90% while three times its size passes through, in files of 1 KiB to 8 MiB."""
+    Sas().format(image)
+    choose, names, written = random.Random(0), [], 0
+    with open_card(image, writable=True) as card:
+        for number in itertools.count():
+            size = int(math.exp(choose.uniform(math.log(1024), math.log(8 * MIB))))
+            while card.usage().used + size > 0.9 * card.usage().capacity:
+                card.fs.unlink(ROOT, names.pop(choose.randrange(len(names))))
+            names.append(b"%d" % number)
+            ino = card.fs.create(ROOT, names[-1], stat.S_IFREG | 0o644).ino
+            for offset in range(0, size, MIB):
+                card.fs.write(ino, offset, bytes(min(MIB, size - offset)))
+            if (written := written + size) > 3 * card.size:
+                return
+
+
+TRIALS = [many_files, aged_card, launch]

@@ -1,0 +1,147 @@
+"""Work that SAS and its peers all do. Each trial yields (measure, system, value)."""
+
+import io
+import random
+import tarfile
+import time
+from pathlib import Path
+
+from sas_engine.device.file import open_device
+from sas_engine.progress import Phase
+from sas_engine.store.fill import fill
+from tests.benchmarks.rig import GIB, MIB, drop_caches, fresh_disk, run, scratch, timed
+from tests.benchmarks.systems import PYTHON, BareSas, Cryfs, Gocryptfs, Sas, Securefs
+
+PROGRAMS = Path(__file__).with_name("programs.py")
+SLOW_CARD = GIB
+
+SAS_AND_PEERS = {"SAS": Sas(), "gocryptfs": Gocryptfs(), "CryFS": Cryfs(), "securefs": Securefs()}
+
+
+def each(systems, **disk):
+    """Each system in turn, mounted on a device of its own."""
+    for name, system in systems.items():
+        with fresh_disk(**disk) as fresh, system.on(fresh):
+            yield name, system
+
+
+def postmark_seconds(system, files, transactions):
+    script = f"set location {system.folder}\nset number {files}\nset transactions {transactions}\n"
+    return system.time_writing("postmark", input=script + "set size 500 8192\nrun\nquit\n")
+
+
+def fio(path, pattern, size, *options):
+    return (
+        "fio",
+        "--name=job",
+        f"--filename={path}",
+        f"--rw={pattern}",
+        f"--size={size}",
+        "--thread",
+        *options,
+    )
+
+
+def stream(system, size):
+    """MiB/s written, and read."""
+    path = system.folder / "stream"
+    seconds = system.time_writing(
+        *fio(path, "write", size, "--bs=1M", "--fallocate=none", "--create_on_open=1")
+    )
+    return size / MIB / seconds, size / MIB / system.time_reading(*fio(path, "read", size, "--bs=1M"))
+
+
+def postmark():
+    variants = {"SAS, any app": Sas(enforced=False), "SAS, --for": Sas(options=("--for", "nobody"))}
+    for name, system in each(SAS_AND_PEERS | variants):
+        yield "PostMark", name, 5000 / postmark_seconds(system, 1000, 5000)
+
+
+def streaming():
+    suites = {f"SAS, {cipher}": Sas(cipher=cipher) for cipher in ("chacha20-poly1305", "aes-128-cbc")}
+    for name, system in each(SAS_AND_PEERS | suites):
+        written, read = stream(system, 512 * MIB)
+        yield "Streaming write", name, written
+        yield "Streaming read", name, read
+
+
+def random_access():
+    size, operations = 128 * MIB, 8192
+    for name, system in each(SAS_AND_PEERS):
+        path = system.folder / "random"
+        system.time_writing(*fio(path, "write", size, "--bs=1M", "--fallocate=none", "--create_on_open=1"))
+        some = "--bs=4k", f"--io_size={operations * 4096}"
+        yield "Random read", name, operations / system.time_reading(*fio(path, "randread", size, *some))
+        yield "Random write", name, operations / system.time_writing(*fio(path, "randwrite", size, *some))
+
+
+def tree():
+    count = 20_000
+    with scratch() as folder:
+        _write_archive(folder / "tree.tar", count)
+        for name, system in each(SAS_AND_PEERS):
+            top = system.folder
+            yield "Untar", name, count / system.time_writing("tar", "-xf", folder / "tree.tar", "-C", top)
+            yield "ls -lR", name, count / system.time_reading("ls", "-lR", top)
+            yield "rm -r", name, count / system.time_writing("rm", "-r", top / "tree")
+
+
+def slow_streaming():
+    size = 192 * MIB
+    with fresh_disk(size, slow=True) as disk:
+        raw = fio(disk.device, "write", size, "--bs=1M", "--direct=1", "--end_fsync=1")
+        rate = size / MIB / timed(lambda: run(*raw))
+        yield "Slow write", "raw device", rate
+        yield "Slow fill", "raw device", rate
+        drop_caches()
+        run("fio", "--version")
+        raw = fio(disk.device, "read", size, "--bs=1M", "--direct=1")
+        yield "Slow read", "raw device", size / MIB / timed(lambda: run(*raw))
+    with fresh_disk(size, slow=True) as disk:
+        yield "Slow fill", "SAS", size / MIB / _seconds_to_fill(disk.device)
+    for name, system in each({"SAS": Sas()}, size=SLOW_CARD, slow=True):
+        written, read = stream(system, size)
+        yield "Slow write", name, written
+        yield "Slow read", name, read
+
+
+def durable_saves():
+    count = 400
+    for name, system in each({"SAS": Sas(), "gocryptfs": Gocryptfs()}, size=SLOW_CARD, slow=True):
+        before = system.disk.bytes_written()
+        seconds = float(system.run(PYTHON, PROGRAMS, "durable_saves", system.folder, count))
+        system.unmount()
+        yield "Durable saves", name, count / seconds
+        yield "Bytes a save", name, (system.disk.bytes_written() - before) / count / 1024
+
+
+def the_papers_tables():
+    systems = {
+        "write-back": BareSas("aes-256-gcm"),
+        "write-back, no cipher": BareSas("none"),
+        "write-through": BareSas("aes-256-gcm", write_through=True),
+        "write-through, no cipher": BareSas("none", write_through=True),
+        "gocryptfs on sync": Gocryptfs("sync"),
+    }
+    for name, system in each(systems, size=SLOW_CARD, slow=True):
+        yield "Slow PostMark", name, 1000 / postmark_seconds(system, 500, 1000)
+
+
+def _write_archive(path, count):
+    sizes = random.Random(0)
+    with tarfile.open(path, "w") as archive:
+        for number in range(count):
+            member = tarfile.TarInfo(f"tree/{number // 1000}/{number // 50}/file-{number}")
+            member.size = sizes.randrange(100, 8192)
+            archive.addfile(member, io.BytesIO(sizes.randbytes(member.size)))
+
+
+def _seconds_to_fill(path):
+    began = {}
+    device = open_device(path, writable=True)
+    fill(device, lambda progress: began.setdefault(progress.phase, time.perf_counter()))
+    device.close()
+    return began[Phase.VERIFYING] - began[Phase.FILLING]
+
+
+TRIALS = [postmark, streaming, random_access, tree, slow_streaming, durable_saves, the_papers_tables]
