@@ -30,7 +30,8 @@ sas ($version) unstable; urgency=medium
  -- $maintainer  $(git log -1 --format=%cD 2>/dev/null || date -R)
 END
 
-(cd "$source" && PATH=/usr/sbin:/usr/bin:/sbin:/bin dpkg-buildpackage --build=binary --no-sign)
+# Nothing is compiled, so build-essential is not needed.
+(cd "$source" && PATH=/usr/sbin:/usr/bin:/sbin:/bin dpkg-buildpackage --build=binary --no-sign --ignore-builtin-builddeps)
 rm -f dist/sas_*.deb dist/sas-gui_*.deb
 cp "$work"/*.deb dist/
 ls -sh dist/*.deb
