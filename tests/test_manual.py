@@ -1,4 +1,4 @@
-"""The manual's examples run as they stand, at a terminal and with a real keyring. Its links lead somewhere."""
+"""The manual's examples run as they stand, at a terminal and with a real keyring. Its links work."""
 
 import os
 import pty

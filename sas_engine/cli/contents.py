@@ -32,7 +32,7 @@ def check(
     if report.repaired and not report.sound:
         raise Damaged(f"{card} is still damaged. {report.remaining[0].detail}")
     if not report.sound:
-        raise Damaged(f"{card} is damaged. Mend it with 'sas check --repair'.")
+        raise Damaged(f"{card} is damaged. Mend it with `sas check --repair`.")
 
 
 @commands.command("import")
@@ -62,7 +62,7 @@ def export(
         transfer = export_files(card, folder, unlocking, on_progress=add_bar(card.name))
     _print_transfer(transfer, folder, as_json)
     if any(skipped.damaged for skipped in transfer.skipped):
-        raise Damaged("Damaged files were left out. 'sas check --repair' salvages what remains of them.")
+        raise Damaged("Damaged files were left out. `sas check --repair` salvages what remains of them.")
     if transfer.skipped:
         raise SasError(f"Not everything could be made in {folder}. Mount the card to reach the rest.")
 

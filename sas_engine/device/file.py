@@ -169,7 +169,7 @@ class FileDevice:
 
     def _fault(self, doing: str, cause: str | None) -> DeviceFault:
         return DeviceFault(
-            f"Can't {doing} {self.name}: {cause}. Put the card in again, then run 'sas check'."
+            f"Can't {doing} {self.name}: {cause}. Put the card in again, then run `sas check`."
         )
 
 

@@ -168,7 +168,7 @@ class Card:
             )
         elif self.bad_header_ends or store.bad_checkpoint_copies:
             self.notices.append(
-                "One end of the card was damaged, and its other copy was used. Run 'sas check'."
+                "One end of the card was damaged, and its other copy was used. Run `sas check`."
             )
         if self.read_only:
             return

@@ -150,5 +150,5 @@ class _Checker:
             self._card.read_policy()
         except (Damaged, DeviceFault):
             yield Problem(
-                "The card's policy is lost, so it won't mount. Repair it, then run 'sas policy apply'."
+                "The card's policy is lost, so it won't mount. Repair it, then run `sas policy apply`."
             )

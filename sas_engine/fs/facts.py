@@ -37,7 +37,7 @@ class Facts:
         if stored == _ANY_APP:
             return None
         if stored is None or not stored.startswith(_RESTRICTED):
-            raise Damaged("The card's policy is damaged. Run 'sas check --repair', then 'sas policy apply'.")
+            raise Damaged("The card's policy is damaged. Run `sas check --repair`, then `sas policy apply`.")
         return stored[1:]
 
     def write_policy(self, policy: bytes | None) -> None:

@@ -30,7 +30,7 @@ owned_key = _OWNED.pack
 
 
 def nonsense() -> Damaged:
-    return Damaged("The card's index of files makes no sense. Run 'sas check --repair'.")
+    return Damaged("The card's index of files makes no sense. Run `sas check --repair`.")
 
 
 def owner_of(key: bytes) -> int:

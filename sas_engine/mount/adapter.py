@@ -25,7 +25,7 @@ try:
 except (OSError, AttributeError) as error:
     raise Unavailable(
         "libfuse 2 isn't installed, so cards can't be mounted. Install the package libfuse2 "
-        "(libfuse2t64 on newer systems), or use 'sas export'."
+        "(libfuse2t64 on newer systems), or use `sas export`."
     ) from error
 
 __all__ = ["Adapter", "View"]
@@ -88,7 +88,7 @@ class Adapter:
             if not hasattr(self._requests, "caller"):
                 raise Unavailable(
                     f"FUSE refused to mount {folder}. Check that /dev/fuse is open to you and that "
-                    "fusermount is installed; 'sas doctor' tests both."
+                    "fusermount is installed; `sas doctor` tests both."
                 ) from error
         finally:
             self._served.set()

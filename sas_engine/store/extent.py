@@ -21,7 +21,7 @@ _RUN = struct.Struct("<IB")
 
 
 def damaged_record() -> Damaged:
-    return Damaged("Part of a file on the card is damaged. 'sas check' names it.")
+    return Damaged("Part of a file on the card is damaged. `sas check` names it.")
 
 
 class Extent(NamedTuple):

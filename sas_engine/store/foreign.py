@@ -27,9 +27,9 @@ def why_unopened(device: Device) -> SasError:
             if first.startswith(mark, offset):
                 return WrongSecret(
                     f"{device.name} holds {name}, and no key finds a SAS card under it. "
-                    "Check the device's name, or erase it with 'sas format'."
+                    "Check the device's name, or erase it with `sas format`."
                 )
     return WrongSecret(
         f"Nothing opens {device.name}: either the key is wrong or the card is blank, and the two look alike. "
-        "Try its own key, passphrase or recovery code, or erase it with 'sas format'."
+        "Try its own key, passphrase or recovery code, or erase it with `sas format`."
     )

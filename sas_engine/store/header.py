@@ -111,7 +111,7 @@ class Header:
     def without_slot(self, number: int) -> "Header":
         kept = {slot: keys for slot, keys in self.slot_keys.items() if slot.number != number}
         if len(kept) == len(self.slot_keys):
-            raise NotFound(f"This card has no slot {number}. 'sas slot list' shows its slots.")
+            raise NotFound(f"This card has no slot {number}. `sas slot list` shows its slots.")
         if not kept:
             raise BadInput("That is the card's last slot: nothing would open it. Add another slot first.")
         return replace(self, revision=self.revision + 1, slot_keys=kept)

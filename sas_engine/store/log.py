@@ -44,7 +44,7 @@ class Change(NamedTuple):
 
 
 def damaged_log() -> Damaged:
-    return Damaged("The last changes before the card was pulled are damaged. Run 'sas check --repair'.")
+    return Damaged("The last changes before the card was pulled are damaged. Run `sas check --repair`.")
 
 
 def encode_entry(changes: list[Change]) -> bytes:

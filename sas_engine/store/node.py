@@ -29,7 +29,7 @@ MAX_LEVEL = 16
 
 
 def damaged_tree() -> Damaged:
-    return Damaged("The card's index of files is damaged. Run 'sas check --repair'.")
+    return Damaged("The card's index of files is damaged. Run `sas check --repair`.")
 
 
 class Node:

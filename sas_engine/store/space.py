@@ -21,7 +21,7 @@ _CACHED_GROUPS = 1024
 
 
 def damaged_space() -> Damaged:
-    return Damaged("The card's record of free space is wrong. Run 'sas check --repair'.")
+    return Damaged("The card's record of free space is wrong. Run `sas check --repair`.")
 
 
 def bits(start: int, count: int) -> int:
