@@ -37,6 +37,15 @@ _NOT_WESTERN = (
 )
 
 
+class UnclearEncoding(BadInput):
+    """The user must name the encoding. `sample` is the first line that isn't ASCII."""
+
+    def __init__(self, name: str, likely: str | None, sample: bytes) -> None:
+        hint = f" (perhaps {likely})" if likely else ""
+        super().__init__(f"{name} has no clear encoding. Save it as UTF-8, or name it with --encoding{hint}.")
+        self.name, self.likely, self.sample = name, likely, sample
+
+
 def read_text(path: Path, *, limit: int = DEFAULT_LIMIT, encoding: str | None = None) -> str:
     """Decode the file at `path`, which may be a pipe, if it holds at most `limit` bytes."""
     try:
@@ -108,9 +117,8 @@ def _detect(content: bytes, name: str) -> str:
             western = None
     if western and not _is_partly_utf8(content):
         return western
-    raise BadInput(
-        f"{name} has no clear encoding. Save it as UTF-8, or name it with --encoding{_suggestion(content)}."
-    )
+    sample = next(line for line in content.splitlines() if not line.isascii())
+    raise UnclearEncoding(name, _likely_encoding(content), sample[:_SAMPLE])
 
 
 def _attempt(content: bytes, codec: str) -> str | None:
@@ -134,11 +142,11 @@ def _is_partly_utf8(content: bytes) -> bool:
     )
 
 
-def _suggestion(content: bytes) -> str:
+def _likely_encoding(content: bytes) -> str | None:
     import charset_normalizer
 
     best = charset_normalizer.from_bytes(content[:_SAMPLE], cp_isolation=_USUAL_CODE_PAGES).best()
-    return f" (perhaps {best.encoding})" if best else ""
+    return best.encoding if best else None
 
 
 def _not_text(name: str) -> BadInput:

@@ -144,6 +144,14 @@
       <translation>あとでアプリを追加し、適用し直してください。</translation>
     </message>
     <message>
+      <source>Add it under Apps, then apply the policy to the card.</source>
+      <translation>「アプリ」で追加してから、ポリシーをカードに適用してください。</translation>
+    </message>
+    <message>
+      <source>Add one under Apps.</source>
+      <translation>「アプリ」で追加してください。</translation>
+    </message>
+    <message>
       <source>Added</source>
       <translation>追加日</translation>
     </message>
@@ -220,6 +228,10 @@
       <translation>ポリシーを適用…</translation>
     </message>
     <message>
+      <source>Apply it from the machine that has the newer one.</source>
+      <translation>新しいポリシーがあるマシンから適用してください。</translation>
+    </message>
+    <message>
       <source>Apply to {cards}</source>
       <translation>{cards}に適用</translation>
     </message>
@@ -276,6 +288,10 @@
       <translation>この端末への登録を管理者に依頼してください。</translation>
     </message>
     <message>
+      <source>Automatic</source>
+      <translation>自動</translation>
+    </message>
+    <message>
       <source>Back</source>
       <translation>戻る</translation>
     </message>
@@ -328,6 +344,10 @@
       <translation>カードに書き込み済みのポリシーはそのまま残ります。</translation>
     </message>
     <message>
+      <source>Central European (Windows-1250)</source>
+      <translation>中央ヨーロッパ言語 (Windows-1250)</translation>
+    </message>
+    <message>
       <source>Change</source>
       <translation>変更</translation>
     </message>
@@ -348,6 +368,10 @@
       <translation>検査</translation>
     </message>
     <message>
+      <source>Check the card, and repair it.</source>
+      <translation>カードを検査して修復してください。</translation>
+    </message>
+    <message>
       <source>Check the printer, or save the sheet as PDF.</source>
       <translation>プリンターを確認するか、PDF で保存してください。</translation>
     </message>
@@ -362,6 +386,10 @@
     <message>
       <source>Checksums</source>
       <translation>チェックサム</translation>
+    </message>
+    <message>
+      <source>Choose a file or a token instead.</source>
+      <translation>代わりにファイルかトークンを選んでください。</translation>
     </message>
     <message>
       <source>Choose a folder of programs</source>
@@ -382,6 +410,10 @@
     <message>
       <source>Choose a program</source>
       <translation>プログラムを選択</translation>
+    </message>
+    <message>
+      <source>Choose a smaller size, or a quick format.</source>
+      <translation>サイズを小さくするか、クイックフォーマットを選んでください。</translation>
     </message>
     <message>
       <source>Choose an app</source>
@@ -406,6 +438,10 @@
     <message>
       <source>Choose the app that may open the practice card.</source>
       <translation>練習用カードを開けるアプリを選んでください。</translation>
+    </message>
+    <message>
+      <source>Choose the one in which this line reads correctly.</source>
+      <translation>この行が正しく読めるものを選んでください。</translation>
     </message>
     <message>
       <source>Choose which apps may use the card</source>
@@ -532,6 +568,10 @@
       <translation>鍵「{name}」を作成しました</translation>
     </message>
     <message>
+      <source>Cyrillic (Windows-1251)</source>
+      <translation>キリル文字 (Windows-1251)</translation>
+    </message>
+    <message>
       <source>Dark</source>
       <translation>ダーク</translation>
     </message>
@@ -650,6 +690,10 @@
     <message>
       <source>Ejecting…</source>
       <translation>取り出しています…</translation>
+    </message>
+    <message>
+      <source>Encoding</source>
+      <translation>文字コード</translation>
     </message>
     <message>
       <source>Encrypted memory cards that open only to approved applications.</source>
@@ -852,6 +896,10 @@
       <translation>「鍵」へ移動</translation>
     </message>
     <message>
+      <source>Greek (Windows-1253)</source>
+      <translation>ギリシャ語 (Windows-1253)</translation>
+    </message>
+    <message>
       <source>Hand it to an administrator.</source>
       <translation>管理者に渡してください。</translation>
     </message>
@@ -880,6 +928,18 @@
       <translation>理解しました</translation>
     </message>
     <message>
+      <source>If it was restored on purpose, you can use it anyway.</source>
+      <translation>意図して復元したものであれば、このまま使えます。</translation>
+    </message>
+    <message>
+      <source>If that copy is gone for good, forget the key.</source>
+      <translation>そのコピーが完全に失われた場合は、鍵の登録だけ削除してください。</translation>
+    </message>
+    <message>
+      <source>If that starts further programs, find them with learn mode, under Settings.</source>
+      <translation>さらに別のプログラムを起動する場合は、「設定」の学習モードで見つけてください。</translation>
+    </message>
+    <message>
       <source>If this lasts, tell an administrator.</source>
       <translation>この状態が続く場合は、管理者に連絡してください。</translation>
     </message>
@@ -902,6 +962,10 @@
     <message>
       <source>Import a roster with the columns label and holder</source>
       <translation>label 列と holder 列のある名簿をインポート</translation>
+    </message>
+    <message>
+      <source>Import its backup under Keys.</source>
+      <translation>「鍵」でバックアップをインポートしてください。</translation>
     </message>
     <message>
       <source>Import roster…</source>
@@ -938,6 +1002,10 @@
     <message>
       <source>Insert one card or several, or make an image file. System disks are never listed.</source>
       <translation>カードを挿入するか、イメージファイルを作成してください。システムディスクは表示されません。</translation>
+    </message>
+    <message>
+      <source>Install OpenSC, or your token's own module.</source>
+      <translation>OpenSC か、トークン専用のモジュールをインストールしてください。</translation>
     </message>
     <message>
       <source>Installed apps</source>
@@ -984,6 +1052,18 @@
       <translation>前回は取り出されていません。直前の変更を確認してください。</translation>
     </message>
     <message>
+      <source>Its label or ID, if the token has several.</source>
+      <translation>トークンに複数ある場合は、ラベルか ID を入力します。</translation>
+    </message>
+    <message>
+      <source>Japanese (EUC-JP)</source>
+      <translation>日本語 (EUC-JP)</translation>
+    </message>
+    <message>
+      <source>Japanese (Shift-JIS)</source>
+      <translation>日本語 (Shift-JIS)</translation>
+    </message>
+    <message>
       <source>Keep a copy</source>
       <translation>コピーを保管</translation>
     </message>
@@ -1020,6 +1100,10 @@
       <translation>鍵の名前</translation>
     </message>
     <message>
+      <source>Key pair</source>
+      <translation>鍵ペア</translation>
+    </message>
+    <message>
       <source>Keyring</source>
       <translation>キーリング</translation>
     </message>
@@ -1042,6 +1126,10 @@
     <message>
       <source>Kiosks refuse the card once they have a new bundle. You can mark it as issued if it turns up.</source>
       <translation>新しいバンドルを受け取ったキオスクは、このカードを拒否します。見つかったら「配布済み」に戻せます。</translation>
+    </message>
+    <message>
+      <source>Korean (Windows-949)</source>
+      <translation>韓国語 (Windows-949)</translation>
     </message>
     <message>
       <source>Label</source>
@@ -1284,6 +1372,10 @@
       <translation>インストール済みのアプリがありません</translation>
     </message>
     <message>
+      <source>No key is stored here. Import one under Keys.</source>
+      <translation>このマシンには鍵がありません。「鍵」でインポートしてください。</translation>
+    </message>
+    <message>
       <source>No key yet</source>
       <translation>鍵がまだありません</translation>
     </message>
@@ -1384,6 +1476,10 @@
       <translation>選んだアプリだけが開けます。「アプリを起動」から起動し、カードのフォルダーにファイルを保存してみてください。</translation>
     </message>
     <message>
+      <source>Only the command line formats a fixed disk.</source>
+      <translation>固定ディスクはコマンドラインでのみフォーマットできます。</translation>
+    </message>
+    <message>
       <source>Only this app will be able to open the card. You can add more later.</source>
       <translation>このアプリだけがカードを開けます。あとから追加できます。</translation>
     </message>
@@ -1460,6 +1556,10 @@
       <translation>予定</translation>
     </message>
     <message>
+      <source>Plug one in.</source>
+      <translation>トークンを接続してください。</translation>
+    </message>
+    <message>
       <source>Policies</source>
       <translation>ポリシー</translation>
     </message>
@@ -1502,6 +1602,10 @@
     <message>
       <source>Put the card back in, then check your last changes. Next time, eject it first.</source>
       <translation>カードを差し直して、直前の変更を確認してください。次回は「取り出す」を押してから抜いてください。</translation>
+    </message>
+    <message>
+      <source>Put the card in again, then check it.</source>
+      <translation>カードを挿し直してから検査してください。</translation>
     </message>
     <message>
       <source>Put your company card in the reader.</source>
@@ -1602,6 +1706,10 @@
     <message>
       <source>Repair renews damaged copies and salvages the rest. Parts of files that are beyond repair are lost.</source>
       <translation>壊れたコピーを作り直し、残りを可能な限り救出します。修復できないファイルの一部は失われます。</translation>
+    </message>
+    <message>
+      <source>Repair the card, then apply a policy.</source>
+      <translation>カードを修復してから、ポリシーを適用してください。</translation>
     </message>
     <message>
       <source>Repair this card?</source>
@@ -1724,6 +1832,10 @@
       <translation>表示／非表示</translation>
     </message>
     <message>
+      <source>Simplified Chinese (GBK)</source>
+      <translation>簡体字中国語 (GBK)</translation>
+    </message>
+    <message>
       <source>Size</source>
       <translation>サイズ</translation>
     </message>
@@ -1758,6 +1870,10 @@
     <message>
       <source>Something that SAS needs isn't available</source>
       <translation>SAS に必要なものを利用できません</translation>
+    </message>
+    <message>
+      <source>Sort with Alt+{number}</source>
+      <translation>Alt+{number} で並べ替え</translation>
     </message>
     <message>
       <source>Space used</source>
@@ -1988,6 +2104,10 @@
       <translation>トークン</translation>
     </message>
     <message>
+      <source>Traditional Chinese (Big5)</source>
+      <translation>繁体字中国語 (Big5)</translation>
+    </message>
+    <message>
       <source>Try again</source>
       <translation>再試行</translation>
     </message>
@@ -1996,8 +2116,24 @@
       <translation>語句を減らすか、変えてみてください。</translation>
     </message>
     <message>
+      <source>Turkish (Windows-1254)</source>
+      <translation>トルコ語 (Windows-1254)</translation>
+    </message>
+    <message>
+      <source>Turn it off before you issue cards.</source>
+      <translation>カードを配布する前にオフにしてください。</translation>
+    </message>
+    <message>
+      <source>Type the name of the one to use under Key pair.</source>
+      <translation>使用するものの名前を「鍵ペア」に入力してください。</translation>
+    </message>
+    <message>
       <source>Type the same one twice.</source>
       <translation>同じものを 2 回入力してください。</translation>
+    </message>
+    <message>
+      <source>Under Apps, add the apps from the log, then turn learn mode off.</source>
+      <translation>「アプリ」でログに記録されたアプリを追加してから、学習モードをオフにしてください。</translation>
     </message>
     <message>
       <source>Undo</source>
@@ -2064,8 +2200,20 @@
       <translation>SAS へようこそ</translation>
     </message>
     <message>
+      <source>Western European (DOS)</source>
+      <translation>西ヨーロッパ言語 (DOS)</translation>
+    </message>
+    <message>
+      <source>Western European (Windows-1252)</source>
+      <translation>西ヨーロッパ言語 (Windows-1252)</translation>
+    </message>
+    <message>
       <source>Where to keep the key</source>
       <translation>鍵の保管場所</translation>
+    </message>
+    <message>
+      <source>Which encoding is “{name}” in?</source>
+      <translation>「{name}」の文字コードはどれですか？</translation>
     </message>
     <message>
       <source>Who holds “{name}”?</source>

@@ -50,9 +50,14 @@ class Page(QWidget):
         show()
 
     def run(
-        self, work: Callable[[Job], T], on_done: Callable[[T], object], queues: Iterable[Hashable] = ()
+        self,
+        work: Callable[[Job], T],
+        on_done: Callable[[T], object],
+        queues: Iterable[Hashable] = (),
+        *,
+        on_error: Callable[[SasError], object] | None = None,
     ) -> None:
-        """A short change. Its error goes to the banner."""
+        """A short change. By default, its error goes to the banner."""
 
         def done(result: T) -> None:
             self.banner.hide()
@@ -60,7 +65,7 @@ class Page(QWidget):
             on_done(result)
 
         self.banner.hide()
-        job = jobs.start(self, work, done, self.banner.fail, queues=queues, precious=True)
+        job = jobs.start(self, work, done, on_error or self.banner.fail, queues=queues, precious=True)
         jobs.if_slow(job, lambda: self.banner.say(Tone.ACCENT, tr("Working…")))
 
     def apply_policy(self, name: str, cards: Sequence[Item]) -> None:

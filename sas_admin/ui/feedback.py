@@ -7,7 +7,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QAccessible, QAccessibleEvent
 from PySide6.QtWidgets import QFrame, QProgressBar, QSizePolicy, QWidget
 
-from sas_admin.ui import theme, words
+from sas_admin.ui import remedies, theme, words
 from sas_admin.ui.language import tr
 from sas_admin.ui.theme import Tone
 from sas_admin.ui.widgets import Button, Glyph, Label, Line, column, row
@@ -64,13 +64,14 @@ class Banner(QFrame):
 
     def done(self, headline: str, notices: tuple[str, ...] = (), offer: Offer | None = None) -> None:
         """A success, which the engine's notices turn into a warning."""
-        self.say(Tone.WARNING if notices else Tone.GOOD, headline, "\n".join(notices), offer)
+        detail = remedies.for_console("\n".join(notices))
+        self.say(Tone.WARNING if notices else Tone.GOOD, headline, detail, offer)
 
     def fail(self, error: SasError, offer: Offer | None = None) -> None:
         if isinstance(error, Cancelled):
             self.say(Tone.ACCENT, words.headline(error))
         else:
-            self.say(Tone.DANGER, words.headline(error), str(error), offer)
+            self.say(Tone.DANGER, words.headline(error), remedies.for_console(str(error)), offer)
 
     def _accept(self) -> None:
         self.hide()

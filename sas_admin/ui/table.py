@@ -87,8 +87,11 @@ class RowModel(QAbstractTableModel, Generic[T]):
     def headerData(
         self, section: int, orientation: Qt.Orientation, role: int = _Role.DisplayRole
     ) -> str | None:
-        titled = role == _Role.DisplayRole and orientation == Qt.Orientation.Horizontal
-        return self.columns[section].title if titled else None
+        if orientation != Qt.Orientation.Horizontal:
+            return None
+        if role in (_Role.ToolTipRole, _Role.AccessibleDescriptionRole):
+            return tr("Sort with Alt+{number}", number=section + 1)
+        return self.columns[section].title if role == _Role.DisplayRole else None
 
 
 class _View(QTableView):
@@ -98,12 +101,25 @@ class _View(QTableView):
     deleted = Signal()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
+        column = event.key() - Qt.Key.Key_1
         if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and self.currentIndex().isValid():
             self.entered_row.emit(self.currentIndex().row())
         elif event.key() == Qt.Key.Key_Delete:
             self.deleted.emit()
+        elif event.modifiers() & Qt.KeyboardModifier.AltModifier and 0 <= column < self.model().columnCount():
+            self._cycle_order(column)
         else:
             super().keyPressEvent(event)
+
+    def _cycle_order(self, column: int) -> None:
+        """As clicks on its title do: ascending, descending, unsorted."""
+        header, order = self.horizontalHeader(), Qt.SortOrder
+        if header.sortIndicatorSection() != column:
+            header.setSortIndicator(column, order.AscendingOrder)
+        elif header.sortIndicatorOrder() == order.AscendingOrder:
+            header.setSortIndicator(column, order.DescendingOrder)
+        else:
+            header.setSortIndicator(-1, order.AscendingOrder)
 
     def keyboardSearch(self, search: str) -> None:
         """It would make a cell of every row. The search box does that job."""

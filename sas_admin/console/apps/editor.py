@@ -28,7 +28,7 @@ class Editor(QObject):
         super().__init__(page)
         self.policy: Policy | None = None
         self._name: str | None = None
-        self._banner, self._meter = banner, meter
+        self.banner, self._meter = banner, meter
         self._edits: list[Job] = []
         self._history: defaultdict[str, list[Policy]] = defaultdict(list)
         self._revisions: dict[str, int] = {}
@@ -50,7 +50,7 @@ class Editor(QObject):
         def failed(error: SasError) -> None:
             if name == self._name:
                 self._show(None)
-                self._banner.fail(error)
+                self.banner.fail(error)
 
         if name != self._name:
             self._name = name
@@ -65,14 +65,18 @@ class Editor(QObject):
 
     def show_error(self, error: SasError) -> None:
         if not isinstance(error, Cancelled):
-            self._banner.fail(error)
+            self.banner.fail(error)
 
     def edit(
-        self, work: Callable[[str, Job], Change], headline: Callable[[Change], str] = lambda change: ""
+        self,
+        work: Callable[[str, Job], Change],
+        headline: Callable[[Change], str] = lambda change: "",
+        *,
+        on_error: Callable[[SasError], object] | None = None,
     ) -> None:
         """`work` gets the policy's name."""
         if self._name:
-            self._run(partial(work, self._name), lambda change: self.take(change, headline(change)))
+            self._run(partial(work, self._name), lambda change: self.take(change, headline(change)), on_error)
 
     def take(self, change: Change, headline: str = "") -> None:
         """Record a change that has been saved."""
@@ -83,7 +87,7 @@ class Editor(QObject):
             history[:] = [*history, change.before][-_UNDO_DEPTH:]
         self._accept(change.policy)
         if headline or change.notices:
-            self._banner.done(headline, change.notices)
+            self.banner.done(headline, change.notices)
 
     def undo(self) -> None:
         def work(job: Job) -> Change:
@@ -96,23 +100,28 @@ class Editor(QObject):
         def done(change: Change) -> None:
             self._history[earlier.name][-1:] = []
             self._accept(change.policy)
-            self._banner.done(tr("Undone"))
+            self.banner.done(tr("Undone"))
 
         if self.policy and self.can_undo and not self._edits:
             earlier, revision = self._history[self.policy.name][-1], self.policy.revision
             self._run(work, done)
 
-    def _run(self, work: Callable[[Job], Change], on_done: Callable[[Change], object]) -> None:
+    def _run(
+        self,
+        work: Callable[[Job], Change],
+        on_done: Callable[[Change], object],
+        on_error: Callable[[SasError], object] | None = None,
+    ) -> None:
         def done(change: Change) -> None:
             self._end_edit()
             on_done(change)
 
         def failed(error: SasError) -> None:
             self._end_edit()
-            self._banner.fail(error)
+            (on_error or self.banner.fail)(error)
             self.changed.emit()
 
-        self._banner.hide()
+        self.banner.hide()
         job = jobs.start(
             self, work, done, failed, on_progress=self._meter.advance, queues=[self], precious=True
         )

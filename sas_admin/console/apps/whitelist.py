@@ -1,6 +1,6 @@
 """A policy's apps, each compared with the file that is at its path now."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QApplication, QMenu, QWidget
 from sas_admin.console import terms
 from sas_admin.console.apps import pickers
 from sas_admin.console.apps.editor import Editor
+from sas_admin.console.encoding import EncodingDialog
 from sas_admin.ui import forms, icons, jobs, words
 from sas_admin.ui.cells import Cell
 from sas_admin.ui.feedback import Empty
@@ -24,6 +25,7 @@ from sas_engine.access.whitelist import AppState, AppStatus
 from sas_engine.api import policies
 from sas_engine.api.policies import Change
 from sas_engine.errors import SasError
+from sas_engine.text import UnclearEncoding
 
 
 class Row(NamedTuple):
@@ -78,8 +80,18 @@ class Whitelist(QWidget):
         self.table.with_menu(self._fill_menu)
         editor.changed.connect(self._show_policy)
 
-    def add(self, paths: Sequence[Path]) -> None:
-        self._editor.edit(partial(_allow_files, paths), terms.approved)
+    def add(self, paths: Sequence[Path], encodings: Mapping[Path, str] | None = None) -> None:
+        """`encodings` has those that the user has named so far, of the checksum lists among `paths`."""
+
+        def failed(error: SasError) -> None:
+            if isinstance(error, UnclearEncoding):
+                path = Path(error.name)
+                EncodingDialog(self, error, lambda chosen: self.add(paths, {**named, path: chosen})).open()
+            else:
+                self._editor.banner.fail(error)
+
+        named = encodings or {}
+        self._editor.edit(partial(_allow_files, paths, named), terms.approved, on_error=failed)
 
     def check_files(self) -> None:
         def check(job: Job) -> dict[str, Row]:
@@ -167,14 +179,14 @@ class Whitelist(QWidget):
             )
 
 
-def _allow_files(paths: Sequence[Path], name: str, job: Job) -> Change:
+def _allow_files(paths: Sequence[Path], encodings: Mapping[Path, str], name: str, job: Job) -> Change:
     """One drop is one change, so that one undo takes it back. If a file is refused, none is added."""
     lists = [path for path in paths if policies.is_checksum_list(path)]
     programs = [path for path in paths if path not in lists]
     changes = [policies.allow(name, programs, on_progress=job.report)] if programs else []
     try:
         for path in lists:
-            changes.append(policies.import_checksums(name, path))
+            changes.append(policies.import_checksums(name, path, encoding=encodings.get(path)))
     except SasError:
         if changes:
             policies.save_policy(changes[0].before)

@@ -6,6 +6,7 @@ from pathlib import Path
 from PySide6.QtWidgets import QMenu, QWidget
 
 from sas_admin.console import terms
+from sas_admin.console.encoding import EncodingDialog
 from sas_admin.console.page import Page
 from sas_admin.console.prompts import TextDialog
 from sas_admin.ui import forms, words
@@ -17,6 +18,8 @@ from sas_admin.ui.table import Column, Table
 from sas_admin.ui.widgets import Button, Label, add_action, column, row
 from sas_engine.api import inventory
 from sas_engine.api.inventory import CardRecord, RosterResult, State
+from sas_engine.errors import SasError
+from sas_engine.text import UnclearEncoding
 
 
 class InventoryPanel(QWidget):
@@ -55,7 +58,7 @@ class InventoryPanel(QWidget):
         self.table.selection_changed.connect(self._show_selection)
         page.follow(page.session.inventory, lambda: self.table.show_rows(page.session.inventory.items))
 
-    def import_roster(self, path: Path) -> None:
+    def import_roster(self, path: Path, encoding: str | None = None) -> None:
         def done(result: RosterResult) -> None:
             self._page.banner.done(
                 tr(
@@ -66,7 +69,14 @@ class InventoryPanel(QWidget):
                 )
             )
 
-        self._page.run(lambda job: inventory.import_roster(path), done)
+        def failed(error: SasError) -> None:
+            if isinstance(error, UnclearEncoding):
+                self._page.banner.hide()
+                EncodingDialog(self, error, partial(self.import_roster, path)).open()
+            else:
+                self._page.banner.fail(error)
+
+        self._page.run(lambda job: inventory.import_roster(path, encoding=encoding), done, on_error=failed)
 
     def _choose_roster(self) -> None:
         forms.pick_file(self, tr("Import a roster with the columns label and holder"), self.import_roster)

@@ -10,7 +10,7 @@ from sas_admin.console.cards.slots import SlotsDialog
 from sas_admin.console.cards.work import CardWork
 from sas_admin.console.session import Session
 from sas_admin.console.shelf import Item, Standing
-from sas_admin.ui import icons, jobs, theme, words
+from sas_admin.ui import icons, jobs, remedies, theme, words
 from sas_admin.ui.feedback import Banner, Bar, Meter
 from sas_admin.ui.language import tr
 from sas_admin.ui.theme import Tone
@@ -139,7 +139,9 @@ class Tile(QFrame):
             if error:
                 self.work.show_error(error, lambda: self.session.shelf.read(item.path))
             elif trouble:
-                self.banner.say(Tone.DANGER, tr("The card failed or was removed"), trouble)
+                self.banner.say(
+                    Tone.DANGER, tr("The card failed or was removed"), remedies.for_console(trouble)
+                )
 
     def _do_main(self) -> None:
         item = self.item

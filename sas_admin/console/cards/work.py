@@ -15,7 +15,7 @@ from sas_admin.console import preferences, prompts, terms
 from sas_admin.console.cards.unlock import UnlockDialog
 from sas_admin.console.session import Session
 from sas_admin.console.shelf import Item
-from sas_admin.ui import forms, jobs, words
+from sas_admin.ui import forms, jobs, remedies, words
 from sas_admin.ui.dialog import Dialog, confirm
 from sas_admin.ui.feedback import Banner, Meter, Offer
 from sas_admin.ui.jobs import Job
@@ -225,7 +225,9 @@ class CardWork(QObject):
         )
         if not report.sound:
             offer = None if report.repaired else (tr("Repair…"), self._offer_repair)
-            self.banner.say(Tone.DANGER, tr("The card is damaged"), "\n".join(lines), offer)
+            self.banner.say(
+                Tone.DANGER, tr("The card is damaged"), remedies.for_console("\n".join(lines)), offer
+            )
         elif report.repaired:
             self.banner.done(tr("The card was repaired"), lines)
         else:

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QCheckBox, QFrame, QWidget
 from sas_admin.console import preferences, terms
 from sas_admin.console.page import Page
 from sas_admin.console.shelf import Item
-from sas_admin.ui import forms, words
+from sas_admin.ui import forms, remedies, words
 from sas_admin.ui.dialog import Dialog
 from sas_admin.ui.feedback import Empty
 from sas_admin.ui.forms import Choice, Form, PathEntry
@@ -87,7 +87,7 @@ def _obstacle(item: Item) -> str:
     try:
         devices.check_erasable(item.disk)
     except SasError as error:
-        return str(error)
+        return remedies.for_console(str(error))
     return ""
 
 

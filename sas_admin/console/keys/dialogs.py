@@ -39,13 +39,17 @@ class _PlaceDialog(Dialog):
         )
         self._token = Choice()
         self._token.setPlaceholderText(tr("No token is plugged in"))
+        self._key_pair = forms.entry(placeholder=tr("Automatic"))
         file_row = form.add(tr("File"), self._file)
         self._passphrase = NewPassphrase(
             form, tr("Optional. Without one, whoever can read the file has the key.")
         )
         self._rows = {
             Store.FILE: (file_row, *self._passphrase.rows),
-            Store.TOKEN: (form.add(tr("Token"), self._token),),
+            Store.TOKEN: (
+                form.add(tr("Token"), self._token),
+                form.add(tr("Key pair"), self._key_pair, tr("Its label or ID, if the token has several.")),
+            ),
         }
         self.body.addWidget(form)
         self._stores[Store.KEYRING].setChecked(True)
@@ -57,14 +61,13 @@ class _PlaceDialog(Dialog):
         def destination(job: Job) -> Destination:
             if store is Store.TOKEN:
                 secrets = prompts.secrets_for(job)
-                return (
-                    OnToken(secrets, token.serial or token.label, module=token.module)
-                    if token
-                    else OnToken(secrets)
-                )
+                if not token:
+                    return OnToken(secrets, key_pair=key_pair)
+                return OnToken(secrets, token.serial or token.label, key_pair, token.module)
             return InFile(path, passphrase or None) if store is Store.FILE else InKeyring()
 
         store, token, path = self._store, self._token.value, self._file.path
+        key_pair = self._key_pair.text().strip() or None
         passphrase = self._passphrase.read(self.banner, optional=True) if store is Store.FILE else ""
         if passphrase is not None:
             self.run(lambda job: work(job, destination(job)), on_done)

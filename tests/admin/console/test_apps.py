@@ -210,3 +210,16 @@ def test_apps_seen_in_learn_mode_are_reviewed_and_approved(console, issued, tmp_
     ui.click("Approve")
     ui.see("Approved ls")
     assert names() == ["cat", "ls"]
+
+
+def test_each_dropped_list_is_asked_for_its_own_encoding(ui, tmp_path):
+    (tmp_path / "one.txt").write_text(f"{'1' * 64}  редактор\n", encoding="cp1251")
+    (tmp_path / "two.txt").write_text(f"{'2' * 64}  επεξεργαστης\n", encoding="cp1253")
+    ui.drop(tmp_path / "one.txt", tmp_path / "two.txt")
+    for name, encoding in (("one.txt", "Cyrillic (Windows-1251)"), ("two.txt", "Greek (Windows-1253)")):
+        ui.see(name)
+        ui.choose("Encoding", encoding)
+        ui.click("Import")
+    ui.wait(names)
+    ui.settle()
+    assert names() == ["επεξεργαστης", "редактор"]

@@ -282,3 +282,13 @@ def test_the_inventory_takes_a_roster_and_is_searched_marked_and_exported(consol
     ui.pick(tmp_path / "all.csv")
     ui.see("Exported 2 cards")
     assert "営業部" in (tmp_path / "all.csv").read_text()
+
+
+def test_a_roster_s_unclear_encoding_is_chosen_by_a_line_of_it(console, file_key, tmp_path):
+    (tmp_path / "roster.csv").write_text("label,holder\nA-1,Отдел продаж\n", encoding="cp1251")
+    ui = console()
+    ui.drop(tmp_path / "roster.csv")
+    ui.choose("Encoding", "Cyrillic (Windows-1251)")
+    ui.see("A-1,Отдел продаж")
+    ui.click("Import")
+    assert ui.wait(lambda: ui.rows("Inventory"))[0][:2] == ["A-1", "Отдел продаж"]

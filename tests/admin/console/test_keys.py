@@ -1,8 +1,11 @@
 import shlex
 
+from pkcs11 import KeyType
 from PySide6.QtWidgets import QPushButton
 
 from sas_engine.api import inventory, keys, policies
+from sas_engine.keys.base import Secrets
+from sas_engine.keys.pkcs11_access import choose_token, logged_in
 from sas_engine.kiosk.bundle import read_bundle
 from tests.support.keys import PIN
 
@@ -28,11 +31,20 @@ def test_without_a_keyring_nothing_falls_back_silently(console):
     assert ui.wait(lambda: ui.rows("Keys"))[0][1:3] == ["File", "0 cards"]
 
 
-def test_a_key_is_copied_to_a_token(console, file_key, softhsm):
+def test_a_key_is_copied_to_a_token_under_the_key_pair_that_is_named(console, file_key, softhsm):
+    token = choose_token(None, "main")
+    with logged_in(token.module, token.label, token.serial, Secrets(pin=PIN), writable=True) as session:
+        for label in ("one", "two"):
+            session.generate_keypair(KeyType.RSA, 2048, id=label.encode(), label=label, store=True)
     ui = console("Keys")
     ui.click("Keep a copy…")
     ui.click("Token")
     ui.settle()
+    ui.click("Keep a copy")
+    ui.type("PIN", PIN)
+    ui.click("Unlock")
+    assert "'two'" in ui.see("Type the name of the one to use under Key pair.")
+    ui.type("Key pair", "two")
     ui.click("Keep a copy")
     ui.type("PIN", PIN)
     ui.click("Unlock")

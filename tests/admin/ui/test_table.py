@@ -54,3 +54,10 @@ def test_the_selection_follows_its_rows_through_a_reload(table):
     table.select({"b", "d"})
     table.show_rows(["new", "d", "c", "b"])
     assert table.selected() == ["d", "b"]
+
+
+def test_a_column_is_sorted_from_the_keyboard(table, qtbot):
+    table.show_rows(["b", "c", "a"])
+    for key, wanted in (("2", "bca"), ("1", "abc"), ("1", "cba"), ("1", "bca")):
+        qtbot.keyClick(table.view, key, Qt.KeyboardModifier.AltModifier)
+        assert "".join(table.rows) == wanted
