@@ -18,6 +18,7 @@ NEEDED_ABI = 4
 
 # Every Linux has this folder, and apps expect to be able to write to it.
 _SCRATCH = Path("/dev/shm")
+_HOME, _TEMPORARY = _SCRATCH / "home", _SCRATCH / "tmp"
 _HARMLESS_DEVICES = ("/dev/null", "/dev/zero", "/dev/full", "/dev/tty")
 
 _CREATE_RULESET, _ADD_RULE, _RESTRICT_SELF = 444, 445, 446
@@ -28,7 +29,8 @@ _ALL_WRITES = _WRITE_FILE | _TRUNCATE | _REMOVE_MAKE_AND_MOVE
 _BIND_AND_CONNECT_TCP = 0b11
 
 _CLONE_NEWNS, _CLONE_NEWUSER, _CLONE_NEWNET = 0x20000, 0x10000000, 0x40000000
-_MS_NOSUID, _MS_NODEV, _MS_NOEXEC, _MS_REC, _MS_SLAVE = 2, 4, 8, 1 << 14, 1 << 19
+_MS_NOSUID, _MS_NODEV, _MS_NOEXEC, _MS_BIND, _MS_REC, _MS_SLAVE = 2, 4, 8, 1 << 12, 1 << 14, 1 << 19
+_MOUNT_SETATTR, _AT_FDCWD, _MOUNT_ATTR_RDONLY = 442, -100, 1
 
 
 def landlock_abi() -> int:
@@ -51,7 +53,6 @@ def isolate(folder: Path, uid: int) -> dict[str, str]:
         )
     if folder.is_relative_to(_SCRATCH):
         raise BadInput(f"Sealed apps have their own {_SCRATCH}. Mount the card on a folder outside it.")
-    home, temporary = _SCRATCH / "home", _SCRATCH / "tmp"
     try:
         if os.geteuid() != 0:
             _enter_user_namespace()
@@ -60,23 +61,25 @@ def isolate(folder: Path, uid: int) -> dict[str, str]:
         kernel.call("mount", None, b"/", None, _MS_REC | _MS_SLAVE, None)
         flags = _MS_NOSUID | _MS_NODEV | _MS_NOEXEC
         kernel.call("mount", b"sas-scratch", bytes(_SCRATCH), b"tmpfs", flags, b"mode=1777")
-        for path in (home, temporary):
+        for path in (_HOME, _TEMPORARY):
             path.mkdir(mode=0o700)
             os.chown(path, uid, -1)
+        _divert_temporary_files(folder)
     except OSError as error:
         raise Unavailable(
             f"The policy seals its apps, and this system gives them no private home ({error.strerror}). "
             "Have root mount the card with --for, or allow user namespaces."
         ) from None
-    return {"HOME": str(home), "TMPDIR": str(temporary)}
+    return {"HOME": str(_HOME), "TMPDIR": str(_TEMPORARY)}
 
 
 def confine(folder: Path) -> None:
     """From here on, this process and all that it starts write only to `folder` and the scratch home."""
     handled = struct.pack("=QQ", _ALL_WRITES, _BIND_AND_CONNECT_TCP)
     ruleset = kernel.call("syscall", _CREATE_RULESET, handled, len(handled), 0)
-    _allow(ruleset, folder, _ALL_WRITES)
-    _allow(ruleset, _SCRATCH, _ALL_WRITES)
+    # Reached as /var/tmp, the temporary folder isn't beneath the scratch space, so it has its own rule.
+    for writable in (folder, _SCRATCH, _TEMPORARY):
+        _allow(ruleset, writable, _ALL_WRITES)
     terminals = [f"/proc/self/fd/{fd}" for fd in range(3) if os.isatty(fd)]
     for device in (*_HARMLESS_DEVICES, *terminals):
         with contextlib.suppress(FileNotFoundError):
@@ -84,6 +87,21 @@ def confine(folder: Path) -> None:
     kernel.prctl(kernel.PR_SET_NO_NEW_PRIVS, 1)
     kernel.call("syscall", _RESTRICT_SELF, ruleset, 0)
     os.close(ruleset)
+
+
+def _divert_temporary_files(folder: Path) -> None:
+    """For apps that ignore TMPDIR, as LibreOffice does for its socket: they try /tmp, then /var/tmp.
+
+    They ask with access(2), which knows nothing of Landlock, so /tmp must be read-only as well.
+    It can't be replaced, because the display's socket is there. Mounts beneath it stay as they are.
+    """
+    fallback = Path("/var/tmp").resolve()
+    if folder.is_relative_to(fallback) or folder == Path("/tmp") or not fallback.is_dir():
+        return
+    kernel.call("mount", b"/tmp", b"/tmp", None, _MS_BIND | _MS_REC, None)
+    read_only = struct.pack("=4Q", _MOUNT_ATTR_RDONLY, 0, 0, 0)
+    kernel.call("syscall", _MOUNT_SETATTR, _AT_FDCWD, b"/tmp", 0, read_only, len(read_only))
+    kernel.call("mount", bytes(_TEMPORARY), bytes(fallback), None, _MS_BIND, None)
 
 
 def _allow(ruleset: int, path: Path, rights: int) -> None:

@@ -1,6 +1,7 @@
 """Sealed apps, under the real Landlock."""
 
 import socket
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,24 +14,34 @@ from sas_engine.mount import remote
 from tests.support.mounts import PYTHON, SECRET, policy_of, wait_until
 
 
-def test_a_sealed_cp_copies_on_the_card_and_not_to_the_home_folder(issue, user):
+@pytest.fixture
+def own_folder(user):
+    """The user's, and outside /tmp, so that Landlock alone keeps a sealed app from writing there."""
+    with tempfile.TemporaryDirectory(prefix="sas-tests-", dir="/run") as folder:
+        yield user.give(Path(folder))
+
+
+def test_a_sealed_cp_copies_on_the_card_and_not_to_the_users_folders(issue, user, own_folder):
     card = issue(policy_of("cp", "cat", sealed=True))
-    done = user.sas("run", "cp", card.folder / "secret.txt", user.home, expect=1)
+    for folder in (user.home, own_folder):
+        done = user.sas("run", "cp", card.folder / "secret.txt", folder, expect=1)
+        assert not (folder / "secret.txt").exists()
     assert "Permission denied" in done.stderr
-    assert not (user.home / "secret.txt").exists()
     user.sas("run", "cp", card.folder / "secret.txt", card.folder / "notes/copy.txt")
     assert user.sas("run", "cat", card.folder / "notes/copy.txt").stdout == SECRET
 
 
-def test_a_sealed_app_and_its_helpers_change_no_file_of_the_hosts(issue, user, converse):
-    user.run("touch", "own")
+def test_a_sealed_app_and_its_helpers_change_no_file_of_the_hosts(issue, user, converse, own_folder):
+    user.run("touch", own_folder / "own")
     card = issue(policy_of(PYTHON, sealed=True))
     app = converse(card)
+    app.ask(f"os.chdir('{own_folder}')")
     for attempt in (
         *("open('own', 'a').close()", "os.truncate('own', 9)", "os.unlink('own')", "os.rename('own', 'x')"),
-        *("os.mkdir('x')", "os.symlink('x', 'y')", f"open('/tmp/{user.name}', 'x').close()"),
+        *("os.mkdir('x')", "os.symlink('x', 'y')"),
     ):
         assert app.ask(attempt) == "PermissionError", attempt
+    assert app.ask(f"open('/tmp/{user.name}', 'x').close()") == "OSError"
     assert app.ask("os.system('touch by-helper 2> /dev/null')") != 0
     assert app.ask(f"os.rename('{card.folder}/secret.txt', '{card.folder}/notes/moved.txt')") is None
 
@@ -43,6 +54,10 @@ def test_the_scratch_home_is_private_in_memory_and_gone_after_exit(issue, user, 
     assert app.ask("open(os.environ['TMPDIR'] + '/x', 'w').write('text')") == 4
     assert app.ask("os.popen('stat -f -c %T ~').read()") == "tmpfs\n"
     assert not draft.exists()
+    # An app that ignores TMPDIR finds /tmp closed, and falls back on /var/tmp.
+    assert app.ask("os.access('/tmp', os.W_OK)") is False
+    assert app.ask(f"socket.socket(socket.AF_UNIX).bind('/var/tmp/{user.name}')") is None
+    assert not Path("/var/tmp", user.name).exists()
     user.run("cat", f"/proc/{app.ask('os.getpid()')}/root{draft}", expect=1)
     app.finish()
     assert converse(card).ask(f"os.path.exists('{draft}')") is False
