@@ -3,7 +3,7 @@
 import json
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property, lru_cache, partial
 from typing import Any, Self
@@ -131,7 +131,7 @@ class Policy:
             "sealed": self.sealed,
             "mode": self.mode,
             "log_file_names": self.log_file_names,
-            "rules": [astuple(rule) for rule in self.rules],
+            "rules": [(rule.pattern, rule.apps, rule.read_only) for rule in self.rules],
             "names": [app.name for app in self.apps],
             "paths": [app.path for app in self.apps],
             "md5": [app.md5 for app in self.apps],
@@ -203,7 +203,10 @@ def _details(apps: tuple[App, ...]) -> Iterator[object]:
     plain = Shortcut()
     for index, app in enumerate(apps):
         if app.earlier or app.shortcut != plain:
-            yield index, [(build.md5, build.sha256) for build in app.earlier], astuple(app.shortcut)
+            # Spelt out, so that a new field of `Shortcut` can't change the stored form unnoticed.
+            way = app.shortcut
+            shortcut = way.title, way.icon, way.arguments, way.wrapper, way.wrapper_arguments
+            yield index, [(build.md5, build.sha256) for build in app.earlier], shortcut
 
 
 def _apps(body: dict[str, Any]) -> tuple[App, ...]:
