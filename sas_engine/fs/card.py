@@ -2,10 +2,11 @@
 
 import threading
 import time
+from contextlib import suppress
 from types import TracebackType
 
 from sas_engine.device.base import Device
-from sas_engine.errors import Damaged, DeviceFault, SasError
+from sas_engine.errors import Damaged, DeviceFault, NoSpace, OlderCopy, SasError
 from sas_engine.fs.facts import Facts
 from sas_engine.fs.filesystem import Filesystem
 from sas_engine.fs.generations import check_generation, note_generation
@@ -46,12 +47,22 @@ class Card:
             self.suite = self._header.suite.name
             self.size = self._header.layout.blocks * BLOCK_SIZE
             self.store = Store(device, self._header, read_only=self.read_only)
+            if self._header.revision < self.store.header_revision and not accept_older:
+                raise OlderCopy(
+                    f"The key slots of {device.name} were rolled back, so a removed slot may open it. "
+                    "If that was meant, add --accept-older."
+                )
             self._noted = -1 if accept_older else check_generation(device.name, self.id, self.generation)
             self._note_generation()
             self.fs = Filesystem(self.store, write_through=write_through)
             self._facts = Facts(self.store)
             if device.read_only and not read_only:
                 self.notices.append(f"{device.name} is write-protected, so it is open read-only.")
+            if device.size // BLOCK_SIZE != self._header.layout.blocks:
+                self.notices.append(
+                    f"{device.name} is larger than the card copied to it, so the spare header can't be "
+                    "found if the first is lost. Move the files to a newly formatted card."
+                )
             if recover:
                 self._recover()
             device.probe()
@@ -123,17 +134,18 @@ class Card:
         """Call a few times a second: writes back what is due, and notices a card that was pulled."""
         with self.lock:
             changed_at = self.store.changed_at
-            try:
-                due = changed_at is not None and time.monotonic() - changed_at >= WRITE_BACK_SECONDS
-                # A card that is being written shows its own faults, and a probe would wait its turn.
-                if due or self.fault or changed_at is None:
-                    self._device.probe()
-                if due and not self.fault:
+            due = changed_at is not None and time.monotonic() - changed_at >= WRITE_BACK_SECONDS
+            # A card that is being written shows its own faults, and a probe would wait its turn.
+            if not self.removed and (due or self.fault or changed_at is None):
+                try:
+                    self.store.medium.insist(self._device.probe)
+                except DeviceFault as fault:
+                    self.store.fail(fault)
+                    self.removed = True
+            if due and not self.fault:
+                with suppress(SasError):  # It is kept as the card's fault.
                     self.store.settle()
                     self._note_generation()
-            except SasError as error:
-                self.store.fail(error)
-                self.removed = self.removed or not self._answers()
 
     def close(self) -> None:
         """Put everything on the card. It raises if that failed, now or earlier."""
@@ -151,20 +163,13 @@ class Card:
             self._noted = self.generation
             note_generation(self.id, self.generation)
 
-    def _answers(self) -> bool:
-        try:
-            self._device.probe()
-        except DeviceFault:
-            return False
-        return True
-
     def _recover(self) -> None:
         store = self.store
         was_closed = store.closed
         store.replay_log()
         if not was_closed:
             self.notices.append(
-                "The card was removed too early last time. All that was saved to it is there."
+                "The card was removed too early last time, so its last changes may be missing."
             )
         elif self.bad_header_ends or store.bad_checkpoint_copies:
             self.notices.append(
@@ -173,13 +178,14 @@ class Card:
         if self.read_only:
             return
         self.mend_headers()
+        store.header_revision = self._header.revision
         if not was_closed:
             # The checkpoint that was found may have one copy only. Supersede it before reusing blocks.
             store.checkpoint()
         try:
             self.fs.finish_orphans()
-        except Damaged as damage:
-            self.notices.append(str(damage))
+        except (Damaged, NoSpace) as obstacle:
+            self.notices.append(str(obstacle))
 
     def _replace_header(self, header: Header, ends: list[int] | None = None) -> None:
         # The card must stop counting as closed, or a cut in the next writes would pass for damage.
@@ -189,4 +195,5 @@ class Card:
         except BaseException as error:
             self.store.fail(error)
             raise
-        self._header = header
+        self._header, self.store.header_revision = header, header.revision
+        self.store.checkpoint()

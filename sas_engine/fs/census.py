@@ -46,6 +46,11 @@ class Holdings:
     orphan: bool = False
 
     @property
+    def deleted(self) -> bool:
+        """Its deletion has begun, so any of its parts may be gone."""
+        return bool(self.orphan and self.inode and not (self.inode.nlink or self.names or self.children))
+
+    @property
     def kind(self) -> int:
         return stat.S_IFMT(self.inode.mode) if self.inode else 0
 

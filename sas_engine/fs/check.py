@@ -84,7 +84,10 @@ class _Checker:
             problems=tuple(problems),
             damaged_files=tuple(sorted({problem.path for problem in problems if problem.path})),
             remaining=tuple(problems),
-            notices=() if self._store.closed else ("The card was removed too early last time.",),
+            notices=(
+                *card.notices,
+                *(() if self._store.closed else ("The card was removed too early last time.",)),
+            ),
         )
 
     def repair(self) -> CheckReport:

@@ -4,7 +4,7 @@ from sas_engine.errors import BadInput, Damaged
 from sas_engine.fs import pieces
 from sas_engine.fs.change import change
 from sas_engine.fs.schema import fact_key
-from sas_engine.store.store import Store
+from sas_engine.store.store import URGENT, Store
 
 MAX_LABEL = 1024
 LABEL = fact_key(b"label")
@@ -51,5 +51,5 @@ class Facts:
 
     @change
     def _write(self, prefix: bytes, value: bytes) -> None:
-        self.store.begin(pieces.room_for(value))
+        self.store.begin(pieces.room_for(value) + URGENT)
         pieces.write(self.store, prefix, value)

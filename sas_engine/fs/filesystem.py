@@ -27,7 +27,7 @@ from sas_engine.fs.schema import (
     owner_of,
 )
 from sas_engine.fs.xattrs import Xattrs
-from sas_engine.store.store import FREEING, RENAMING, Store
+from sas_engine.store.store import FREEING, RENAMING, URGENT, Store
 
 MAX_TARGET = 4095
 _MAX_TIME = (1 << 63) - 1
@@ -193,7 +193,7 @@ class Filesystem:
     def truncate(self, ino: int, size: int) -> None:
         if not 0 <= size <= MAX_FILE_SIZE:
             raise PosixError(errno.EFBIG if size > 0 else errno.EINVAL)
-        self.store.begin(FREEING)
+        self.store.begin(URGENT if size else FREEING)
         inode = self._file(ino)
         inode.mtime = inode.ctime = time_ns()
         self.data.resize(inode, size)
@@ -293,9 +293,9 @@ class Filesystem:
         return inode
 
     def _remove(self, folder: int, name: bytes, *, is_folder: bool) -> None:
-        self.store.begin(FREEING)
-        parent = self._folder(folder)
-        inode = self._removable(self.lookup(folder, name), is_folder)
+        parent, ino = self._folder(folder), self.lookup(folder, name)
+        self.store.begin(URGENT if ino in self._holds else FREEING)
+        inode = self._removable(ino, is_folder)
         parent.nlink -= is_folder
         self._drop_entry(parent, name)
         self._drop_link(inode)

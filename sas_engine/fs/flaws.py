@@ -59,7 +59,7 @@ class Flaws:
             if prefix.startswith(FACTS):
                 continue
             owner = self._holdings.get(ino := owner_of(prefix))
-            if value is None or owner is None:
+            if owner is None or (value is None and not owner.deleted):
                 yield Flaw("An attribute or a link's target is lost.", ino, partial(self._delete_all, prefix))
         if census.values.get(LABEL) is None:
             yield Flaw("The card's label is lost.", None, partial(pieces.write, self._store, LABEL, b""))
@@ -124,7 +124,9 @@ class Flaws:
         for ino, held in self._holdings.items():
             if not (inode := held.inode):
                 continue
-            right = replace(inode, nlink=len(held.names), stored=held.stored, xattrs=xattrs[ino])
+            right = replace(inode, nlink=len(held.names), stored=held.stored)
+            # A deletion looks for attributes only if the count says that there are some.
+            right.xattrs = max(inode.xattrs, xattrs[ino]) if held.deleted else xattrs[ino]
             if held.kind == stat.S_IFDIR and (held.names or ino == ROOT):
                 right.nlink = 2 + sum(self._holdings[child].kind == stat.S_IFDIR for child in held.children)
                 right.link = held.names[0].folder if held.names else ROOT

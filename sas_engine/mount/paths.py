@@ -8,21 +8,28 @@ import errno
 import re
 import stat
 import time
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from sas_engine.errors import PosixError
 from sas_engine.fs.filesystem import Filesystem
 from sas_engine.fs.schema import ROOT
-from sas_engine.store.store import FREEING
+from sas_engine.store.store import URGENT
 
 _CACHED_FOLDERS = 4096
+_SPARED_NAMES = 1024
 
 is_hidden_name = re.compile(rb"\.fuse_hidden[0-9a-f]{16}\Z").match
 
 
-class Hidden(NamedTuple):
+@dataclass(slots=True)
+class Hidden:
     ino: int
     former_path: bytes
+    open: bool = True
+    spared: bool = False
+    """The rename over it failed. It keeps its name, but the kernel may go on reaching it by this one."""
 
 
 class Hiding(NamedTuple):
@@ -30,6 +37,7 @@ class Hiding(NamedTuple):
 
     folder: int
     name: bytes
+    hidden: Hidden
     since: float
 
 
@@ -39,7 +47,7 @@ class Paths:
         self._folders: dict[bytes, int] = {}
         self.hidden: dict[bytes, Hidden] = {}
         self.hiding: Hiding | None = None
-        self._names: dict[int, list[bytes]] | None = None
+        self._names: dict[int, set[bytes]] | None = None
 
     def split(self, path: bytes) -> tuple[int, bytes]:
         """The folder that holds `path`, and its name there."""
@@ -67,27 +75,42 @@ class Paths:
         if links > (0 if hidden else 1):
             if self._names is None:
                 self._names = self._list_linked_files()
-            names += self._names.get(ino, [])
+            self._names[ino] = {name for name in self._names.get(ino, ()) if self._leads_to(name, ino)}
+            names += self._names[ino]
         return names
 
-    def names_changed(self, *, folders: bool) -> None:
-        self._names = None
-        if folders:
-            self._folders.clear()
+    def named(self, ino: int, old: bytes, new: bytes) -> None:
+        """Note a file's new name. Those that it has lost are weeded out when they are next needed."""
+        if self._names is not None and self._fs.stat(ino).nlink > 1:
+            self._names.setdefault(ino, set()).update((old, new))
+
+    def folder_changed(self, *, moved: bool) -> None:
+        self._folders.clear()
+        if moved:
+            self._names = None
 
     def hide(self, path: bytes, hidden_name: bytes) -> None:
-        self._fs.store.begin(FREEING)
+        self._fs.store.begin(URGENT)
         folder, name = self.split(path)
-        self.hidden[hidden_name] = Hidden(self._fs.lookup(folder, name), path)
-        self.hiding = Hiding(folder, name, time.monotonic())
+        hidden = self.hidden[hidden_name] = Hidden(self._fs.lookup(folder, name), path)
+        self.hiding = Hiding(folder, name, hidden, time.monotonic())
 
     def finish_hiding(self) -> None:
         if hiding := self.hiding:
             self.hiding = None
             self._fs.unlink(hiding.folder, hiding.name)
 
-    def forget_hidden(self, ino: int) -> None:
-        self.hidden = {name: hidden for name, hidden in self.hidden.items() if hidden.ino != ino}
+    def closed(self, ino: int) -> None:
+        """The file's last handle is gone."""
+        for name, hidden in list(self.hidden.items()):
+            hidden.open = hidden.open and hidden.ino != ino
+            if not hidden.open and (not hidden.spared or len(self.hidden) > _SPARED_NAMES):
+                del self.hidden[name]
+
+    def _leads_to(self, path: bytes, ino: int) -> bool:
+        with suppress(PosixError):
+            return self.find(path) == ino
+        return False
 
     def _find_folder(self, path: bytes) -> int:
         ino = ROOT
@@ -98,11 +121,11 @@ class Paths:
         self._folders[path] = ino
         return ino
 
-    def _list_linked_files(self) -> dict[int, list[bytes]]:
+    def _list_linked_files(self) -> dict[int, set[bytes]]:
         """This walks the whole card, but only for a restricted app that meets a file with several names."""
         held = {hidden.ino for hidden in self.hidden.values()}
-        names: dict[int, list[bytes]] = {}
+        names: dict[int, set[bytes]] = {}
         for path, entry in self._fs.walk():
             if entry.kind != stat.S_IFDIR and (entry.ino in held or self._fs.stat(entry.ino).nlink > 1):
-                names.setdefault(entry.ino, []).append(b"/" + path)
+                names.setdefault(entry.ino, set()).add(b"/" + path)
         return names

@@ -79,7 +79,7 @@ class Requests:
         inode = self._fs.stat(ino)
         if grant:
             self._check(grant, path, inode, write=False)
-        if self.paths.hidden and path.rpartition(b"/")[2] in self.paths.hidden:
+        if self.paths.hidden and (hidden := self.paths.hidden.get(path.rpartition(b"/")[2])) and hidden.open:
             inode.nlink += 1  # libfuse takes off one for the hidden name.
         return self._describe(inode, status[0])
 
@@ -133,7 +133,7 @@ class Requests:
             for name in self.paths.names_of(old, ino, self._fs.stat(ino).nlink):
                 grant.check_link(name, new)
         self._fs.link(ino, *self.paths.split(new))
-        self.paths.names_changed(folders=False)
+        self.paths.named(ino, old, new)
 
     def unlink(self, path: bytes) -> None:
         if self.caller.pid == 0 and is_hidden_name(path.rpartition(b"/")[2]):
@@ -142,17 +142,22 @@ class Requests:
 
     def rmdir(self, path: bytes) -> None:
         self._fs.rmdir(*self._reach_new(path, is_dir=True))
-        self.paths.names_changed(folders=True)
+        self.paths.folder_changed(moved=False)
 
     def rename(self, old: bytes, new: bytes) -> None:
-        paths = self.paths
-        if paths.hiding:
-            paths.hiding = None  # It was the first half of this rename, which replaces the file in one step.
+        if hiding := self.paths.hiding:
+            # That was the first half of this rename, which replaces the file in one step or not at all.
+            self.paths.hiding, hiding.hidden.spared = None, True
+            self._rename(old, new)
+            hiding.hidden.spared = False
         elif self.request_is_marked():
             self._reach_new(old)
-            paths.hide(old, new.rpartition(b"/")[2])
-            return
-        grant = self._admit()
+            self.paths.hide(old, new.rpartition(b"/")[2])
+        else:
+            self._rename(old, new)
+
+    def _rename(self, old: bytes, new: bytes) -> None:
+        grant, paths = self._admit(), self.paths
         ino = paths.lookup(old)
         is_dir = stat.S_ISDIR(self._fs.stat(ino).mode)
         if grant:
@@ -160,7 +165,10 @@ class Requests:
             below = ((path, entry.kind == stat.S_IFDIR) for path, entry in inside)
             grant.check_rename(old, new, is_dir=is_dir, below=below)
         self._fs.rename(*paths.split(old), *paths.split(new))
-        paths.names_changed(folders=is_dir)
+        if is_dir:
+            paths.folder_changed(moved=True)
+        else:
+            paths.named(ino, old, new)
 
     # Files
 
@@ -186,7 +194,11 @@ class Requests:
 
     def write(self, _: bytes | None, buffer: Pointer, size: int, offset: int, info: Pointer) -> int:
         self.admitted += 1
-        return self._fs.write(self.handles[info[0].fh].ino, offset, string_at(buffer, size))
+        file = info[0]
+        ino = self.handles[file.fh].ino
+        if file.flags & os.O_APPEND:
+            offset = self._fs.stat(ino).size  # The kernel misses what was added under the file's other names.
+        return self._fs.write(ino, offset, string_at(buffer, size))
 
     def fsync(self, _: bytes | None, data_only: int, info: Pointer) -> None:
         self._fs.store.commit()
@@ -197,7 +209,7 @@ class Requests:
     def close_handle(self, number: int) -> None:
         ino = self.handles.pop(number).ino
         if self._fs.release(ino) and self.paths.hidden:
-            self.paths.forget_hidden(ino)
+            self.paths.closed(ino)
 
     # Folders
 

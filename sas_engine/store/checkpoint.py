@@ -17,29 +17,35 @@ from sas_engine.store.medium import Medium
 from sas_engine.store.node import POINTER_SIZE
 from sas_engine.store.space import ZoneState
 
-# generation, closed, log salt, root pointer, then cursor and used blocks of each zone
-_CHECKPOINT = struct.Struct(f"<q?{SALT_SIZE}s{POINTER_SIZE}s6I")
+# generation, closed, header revision, log salt, root pointer, then cursor and used blocks of each zone
+_CHECKPOINT = struct.Struct(f"<q?Q{SALT_SIZE}s{POINTER_SIZE}s6I")
 
 
 @dataclass(frozen=True)
 class Checkpoint:
     generation: int
     closed: bool
+    header_revision: int
+    """Both headers have been at least this new, so an older pair was put back."""
     log_salt: bytes
     root: bytes
     zones: tuple[ZoneState, ...]
 
     def encode(self) -> bytes:
         zones = (number for zone in self.zones for number in (zone.cursor, zone.used))
-        packed = _CHECKPOINT.pack(self.generation, self.closed, self.log_salt, self.root, *zones)
+        packed = _CHECKPOINT.pack(
+            self.generation, self.closed, self.header_revision, self.log_salt, self.root, *zones
+        )
         return packed.ljust(BLOCK_SIZE - NONCE_SIZE - TAG_SIZE, b"\0")
 
     @classmethod
     def decode(cls, plaintext: bytes) -> "Checkpoint":
-        generation, closed, log_salt, root, *numbers = _CHECKPOINT.unpack_from(plaintext)
+        generation, closed, revision, log_salt, root, *numbers = _CHECKPOINT.unpack_from(plaintext)
         if not 0 < generation < 1 << 62:
             raise Damaged("The card's checkpoint makes no sense. Restore a backup.")
-        return cls(generation, closed, log_salt, root, tuple(map(ZoneState, numbers[::2], numbers[1::2])))
+        return cls(
+            generation, closed, revision, log_salt, root, tuple(map(ZoneState, numbers[::2], numbers[1::2]))
+        )
 
 
 class Ring:

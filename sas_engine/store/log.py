@@ -12,17 +12,18 @@ The log ends before the first entry with a block that doesn't open.
 import struct
 from collections.abc import Iterator
 from enum import IntEnum
+from functools import partial
 from typing import NamedTuple
 
 from sas_engine.crypto.sealer import Sealer, make_nonce
 from sas_engine.crypto.suites import TAG_SIZE
-from sas_engine.errors import Damaged
+from sas_engine.errors import Damaged, DeviceFault
 from sas_engine.store.layout import BLOCK_SIZE
 from sas_engine.store.medium import Medium
 from sas_engine.store.node import MAX_KEY, MAX_VALUE
 
-MAX_ENTRY = 256 * 1024
-
+_MAX_ENTRY = 256 * 1024
+_SCAN_BLOCKS = 64
 _LENGTH = _INDEX = struct.Struct("<I")
 _PAYLOAD = BLOCK_SIZE - TAG_SIZE - _INDEX.size
 _CHANGE = struct.Struct("<BHIII")
@@ -88,7 +89,7 @@ class Log:
         self._salt, self._next = salt, 0
 
     def has_room(self, length: int) -> bool:
-        return length <= min((len(self._region) - self._next) * _PAYLOAD, MAX_ENTRY)
+        return length <= min((len(self._region) - self._next) * _PAYLOAD, _MAX_ENTRY)
 
     def append(self, entry: bytes) -> None:
         first = self._next
@@ -102,8 +103,8 @@ class Log:
 
     def changes(self, salt: bytes) -> Iterator[Change]:
         first, entry = 0, bytearray()
-        for index in range(len(self._region)):
-            plaintext = self._open(salt, index)
+        for index, block in enumerate(self._region):
+            plaintext = self._open(salt, index, self._medium.insist(partial(self._medium.read, block)))
             if plaintext is None:
                 self._refuse_gap(salt, first, index)
                 return
@@ -115,11 +116,16 @@ class Log:
 
     def _refuse_gap(self, salt: bytes, first: int, bad: int) -> None:
         """Each entry is flushed before the next is written, so one with a successor can't be torn."""
-        for index in range(bad + 1, min(first + MAX_ENTRY // _PAYLOAD + 2, len(self._region))):
-            plaintext = self._open(salt, index)
-            if plaintext and _INDEX.unpack_from(plaintext)[0] != first:
-                raise damaged_log()
+        for start in range(bad + 1, len(self._region), _SCAN_BLOCKS):
+            indexes = range(start, min(start + _SCAN_BLOCKS, len(self._region)))
+            try:
+                blocks = self._medium.read(self._region[start], len(indexes))
+            except DeviceFault:
+                continue  # Most likely a bad sector beyond the log's end.
+            for at, index in zip(range(0, len(blocks), BLOCK_SIZE), indexes, strict=True):
+                plaintext = self._open(salt, index, blocks[at : at + BLOCK_SIZE])
+                if plaintext and _INDEX.unpack_from(plaintext)[0] != first:
+                    raise damaged_log()
 
-    def _open(self, salt: bytes, index: int) -> bytes | None:
-        block = self._region[index]
-        return self._sealer.open(make_nonce(salt, index), block * BLOCK_SIZE, self._medium.read(block))
+    def _open(self, salt: bytes, index: int, block: bytes) -> bytes | None:
+        return self._sealer.open(make_nonce(salt, index), self._region[index] * BLOCK_SIZE, block)

@@ -1,15 +1,19 @@
 """The device as the store sees it: in blocks, and never written again once a write has failed."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import TypeVar
 
 from sas_engine.device.base import Device
-from sas_engine.errors import SasError
+from sas_engine.errors import Damaged, DeviceFault, SasError
 from sas_engine.store.layout import BLOCK_SIZE, Run
 
 _MIN_BACKLOG = 1 << 20
 _MAX_BACKLOG = 256 << 20
 _BACKLOG_SECONDS = 0.5
+_TRIES = 3
+
+_Result = TypeVar("_Result")
 
 
 class Medium:
@@ -23,6 +27,15 @@ class Medium:
 
     def read(self, block: int, count: int = 1) -> bytes:
         return self.device.read(block * BLOCK_SIZE, count * BLOCK_SIZE)
+
+    def insist(self, read: Callable[[], _Result]) -> _Result:
+        """Read several times, past the cache, before something is given up for lost."""
+        for _ in range(_TRIES - 1):
+            try:
+                return read()
+            except (Damaged, DeviceFault):
+                self.device.forget()
+        return read()
 
     def write(self, block: int, data: bytes) -> None:
         self.check()

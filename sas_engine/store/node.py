@@ -33,7 +33,7 @@ def damaged_tree() -> Damaged:
 
 
 class Node:
-    __slots__ = ("children", "keys", "level", "pointer", "size", "values")
+    __slots__ = ("children", "keys", "last_added", "level", "pointer", "size", "values")
 
     def __init__(self, level: int, keys: list[bytes], values: list[bytes]) -> None:
         self.level = level
@@ -43,6 +43,7 @@ class Node:
         """The children that are in memory."""
         self.pointer: bytes | None = None
         """Where the card holds this very content. None while it is dirty."""
+        self.last_added = b""
         self.size = 0
         self.measure()
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 from sas_engine.crypto.sealer import Sealer
 from sas_engine.crypto.suites import TAG_SIZE
-from sas_engine.errors import Damaged
+from sas_engine.errors import Damaged, DeviceFault
 from sas_engine.store.extent import (
     INLINE,
     INLINE_LIMIT,
@@ -130,9 +130,12 @@ class Records:
             if not offset + len(data) <= size <= RECORD_SIZE:
                 raise damaged_log()
             try:
-                base = b"" if len(data) == size else self._content(old)
-            except Damaged:
-                return  # The record stays as it is: damaged, and known to be.
+                base = b"" if len(data) == size else self._medium.insist(lambda: self._content(old))
+            except (Damaged, DeviceFault):
+                self._medium.device.probe()
+                # The patch is lost with its base. If that ever reads again, it mustn't pass for current.
+                self._tree.put(key, Extent.decode(old or b"")._replace(tag=bytes(TAG_SIZE)).encode())
+                return
             self._edit(key, draft or self._start_draft(key, old, base), size, offset, data)
         else:
             value = data if kind is ChangeKind.PUT else None

@@ -32,10 +32,13 @@ _DELETION_ROOM = 64
 _EMPTY_TREE_ROOM = 24
 """What the tree of an empty card may take without showing as used."""
 
+# What a group announces to work on a full card. Each level leaves room for those above it.
 FREEING = -_DELETION_ROOM
-"""The `blocks` of a group that adds nothing."""
-RENAMING = -_DELETION_ROOM // 2
-"""The `blocks` of a group that adds next to nothing, and should work on a full card."""
+"""It adds nothing."""
+URGENT = FREEING * 3 // 4
+"""It may add a little, on the way to freeing space or to enforce a policy."""
+RENAMING = FREEING // 2
+"""It may add a name's length."""
 
 # Bounds on memory.
 _MAX_DIRTY_NODES = 1024
@@ -70,6 +73,7 @@ class Store:
         self.generation = last.generation if last else 0
         self.closed = bool(last and last.closed)
         """Whether the card, as it stands, was closed in good order."""
+        self.header_revision = last.header_revision if last else header.revision
         self._written: Checkpoint | None = None
         self._unlogged: Unlogged = {}
         self._edited = False
@@ -172,7 +176,14 @@ class Store:
             self.tree.copies.write_outgoing()
             assert self.tree.root.pointer
             salt = os.urandom(SALT_SIZE)
-            written = Checkpoint(self.generation + 1, False, salt, self.tree.root.pointer, self.space.states)
+            written = Checkpoint(
+                self.generation + 1,
+                False,
+                self.header_revision,
+                salt,
+                self.tree.root.pointer,
+                self.space.states,
+            )
             self._ring.write(written)
             self._written, self.generation, self.closed = written, written.generation, False
             self._log.restart(salt)

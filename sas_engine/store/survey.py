@@ -76,10 +76,13 @@ class Survey:
 
     def _read_both(self, pointer: bytes, place: _Place, limit: bytes | None) -> Node | None:
         least, level = place
-        sound = [copy for copy in self.store.tree.copies.read_each(pointer) if isinstance(copy, Node)]
+        copies, medium = self.store.tree.copies, self.store.medium
+        sound = [copy for copy in copies.read_each(pointer) if isinstance(copy, Node)]
         self.on_bytes(2 * BLOCK_SIZE)
-        if not sound:
-            self.store.medium.device.probe()  # A card that was pulled isn't a damaged one.
+        try:
+            sound = sound or [medium.insist(lambda: copies.read(pointer))]
+        except (Damaged, DeviceFault):
+            medium.device.probe()  # A card that was pulled isn't a damaged one.
         keys = sound[0].keys[1 if level else 0 :] if sound else []
         belongs = not keys or (least <= keys[0] and (limit is None or keys[-1] < limit))
         if (
@@ -104,7 +107,7 @@ class Survey:
             length, runs = length_of(value), runs_of(value)
             if runs and self.read_data:
                 self.on_bytes(sum(count for _, count in runs) * BLOCK_SIZE)
-                self.store.records.read_extent(value)
+                self.store.medium.insist(lambda: self.store.records.read_extent(value))
             if all(self._mark(*run) for run in runs):
                 return length
         except (Damaged, DeviceFault):

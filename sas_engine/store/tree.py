@@ -46,15 +46,18 @@ class Tree:
             self._soil(*self._descend(key))
         keys = leaf.keys
         index = bisect_left(keys, key)
+        appended = False
         if index < len(keys) and keys[index] == key:
             leaf.size += len(value) - len(leaf.values[index])
             leaf.values[index] = value
         else:
             leaf.size += len(key) + len(value) + ITEM_OVERHEAD
+            appended = 0 < index == len(keys) and keys[-1] == leaf.last_added
+            leaf.last_added = key
             keys.insert(index, key)
             leaf.values.insert(index, value)
         if leaf.size > CAPACITY:
-            self._split(*self._descend(key), appended=index == len(keys) - 1)
+            self._split(*self._descend(key), appended=appended)
 
     def delete(self, key: bytes) -> None:
         leaf = self._leaf(key)
@@ -180,7 +183,7 @@ class Tree:
             # Keys that arrive in order leave full nodes behind them, not half-empty ones.
             cut = len(node.keys) - 1 if appended else _middle(node)
             right = self._new(node.level, node.keys[cut:], node.values[cut:])
-            right.children = node.children[cut:]
+            right.children, right.last_added = node.children[cut:], node.last_added
             del node.keys[cut:], node.values[cut:], node.children[cut:]
             node.measure()
             if path:

@@ -201,13 +201,15 @@ def test_a_lost_policy_never_opens_the_card_to_all_apps(specimen):
         card.read_policy()
 
 
-def test_damage_inside_the_log_of_a_pulled_card_is_reported_not_taken_for_its_end():
-    device = new_device()
+@pytest.mark.parametrize("width", [1, 200])
+def test_damage_inside_the_log_of_a_pulled_card_is_reported_not_taken_for_its_end(width):
+    device = new_device(128 << 20)
     card = open_card(device)
-    for name in ("checkpointed", "logged", "damaged", "later"):
+    for name in ("checkpointed", "logged", *map(str, range(width)), "later"):
         Files(card).save(name, b"data")
         card.sync()
-    device.flip(LAYOUT.log[1])
+    for index in range(width):
+        device.flip(LAYOUT.log[1] + index)
     with pytest.raises(Damaged, match="before the card was pulled"):
         open_card(device)
     assert "are lost" in check(device, repair=True).problems[0].detail

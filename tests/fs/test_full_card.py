@@ -78,3 +78,43 @@ def test_churn_on_a_full_and_fragmented_card_never_fails_later_than_the_call():
     with open_card(pulled) as card:
         assert {name: data for name, (_, data, _, _) in Files(card).snapshot().items()} == expected
     assert_sound(pulled)
+
+
+def test_filling_a_card_blocks_no_change_of_policy():
+    device = new_device(policy=b"old" * 8000)
+    with open_card(device) as card:
+        files = Files(card)
+        fill(files, lambda number: files.save(str(number), bytes(60_000)))
+        fill(files, lambda number: files.create(f"{number:0255}"))
+        card.write_policy(b"new" * 8000)
+    assert_sound(device)
+
+
+def test_unlinking_open_files_never_uses_up_the_room_for_deleting():
+    device = new_device()
+    card = open_card(device)
+    files = Files(card)
+    files.create("first")
+    for number in range(6000):
+        files.create(str(number))
+        card.fs.hold(files.ino(str(number)))
+        files.link(str(number), f"kept{number}")
+    fill(files, lambda number: files.save(f"filler{number}", bytes(60_000)))
+    with suppress(NoSpace):
+        for number in range(6000):
+            files.unlink(f"kept{number}")
+            files.unlink(str(number))
+    files.unlink("filler0")
+    card.sync()
+    open_card(device).close()
+    assert_sound(device)
+
+
+def test_small_files_written_last_to_first_still_share_blocks(files):
+    for number in range(500):
+        files.create(str(number))
+    for number in (*range(5), *range(499, 4, -1)):
+        files.write(str(number), 0, bytes(900))
+    files.card.store.checkpoint()
+    # Half-full leaves, in two copies, take 4 KiB a file. A leaf each would take 8.
+    assert files.card.usage().used < 500 * 5000

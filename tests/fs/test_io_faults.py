@@ -7,14 +7,15 @@ from random import Random
 
 import pytest
 
-from sas_engine.errors import SasError
+from sas_engine.errors import Damaged, DeviceFault, SasError
 from sas_engine.fs import card as card_module
 from sas_engine.fs.card import Card
-from sas_engine.fs.schema import ROOT
+from sas_engine.fs.schema import ROOT, record_key
 from sas_engine.store import tree
+from sas_engine.store.extent import runs_of
 from sas_engine.store.header import unlock
-from tests.support.cards import KEY, Files, Model, assert_sound, new_device, open_card
-from tests.support.devices import FailingDevice
+from tests.support.cards import KEY, Files, Model, assert_sound, check, new_device, open_card
+from tests.support.devices import FailingDevice, MemoryDevice
 from tests.support.workloads import WORKLOADS, apply, states
 
 
@@ -69,3 +70,62 @@ def _assert_read_only(files, device):
         files.card.sync()
     assert failure.value.errno == errno.EIO
     assert device.writes == writes
+
+
+class Flaky(MemoryDevice):
+    """Each read of `block`, and each probe, fails for as long as there are `failures` left."""
+
+    def __init__(self, block, failures, **options):
+        super().__init__(**options)
+        self.bad, self.failures = block, failures
+
+    def read(self, offset, length):
+        if offset == self.bad * 4096:
+            self._fail()
+        return super().read(offset, length)
+
+    def probe(self):
+        if self.bad == 0:
+            self._fail()
+
+    def _fail(self):
+        if self.failures:
+            self.failures -= 1
+            raise DeviceFault("Injected read fault.")
+
+
+def first_block(files, path):
+    return runs_of(files.card.store.get(record_key(files.ino(path), 0)))[0][0]
+
+
+def test_a_repair_gives_up_no_record_for_one_failed_read(files):
+    files.save("file", bytes(5000))
+    files.card.store.checkpoint()
+    device = files.card.device.copy(Flaky, block=first_block(files, "file"), failures=1)
+    assert check(device, repair=True).problems == ()
+
+
+@pytest.mark.parametrize(("failures", "removed"), [(1, False), (100, True)])
+def test_a_card_counts_as_pulled_only_if_it_stays_silent(failures, removed):
+    device = new_device().copy(Flaky, block=0, failures=0)
+    card = open_card(device)
+    device.failures = failures
+    card.tick()
+    assert (card.removed, bool(card.fault)) == (removed, removed)
+
+
+def test_an_unreadable_record_under_a_logged_patch_costs_only_that_record(files):
+    files.save("patched", bytes(5000))
+    files.card.store.checkpoint()
+    block = first_block(files, "patched")
+    files.write("patched", 10, b"patch")
+    files.card.sync()
+    files.save("later", b"intact")
+    files.card.sync()
+    device = files.card.device.copy(Flaky, block=block, failures=100)
+    with open_card(device) as card:
+        device.failures = 0
+        assert Files(card).read("later") == b"intact"
+        with pytest.raises(Damaged):
+            Files(card).read("patched")
+    assert check(device).damaged_files == ("patched",)

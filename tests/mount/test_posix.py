@@ -4,7 +4,6 @@ import errno
 import fcntl
 import mmap
 import os
-import shutil
 import socket
 import stat
 import subprocess
@@ -13,9 +12,10 @@ from contextlib import chdir, contextmanager
 
 import pytest
 
+from sas_engine.access.policy import Rule
 from sas_engine.fs.check import check_device
 from tests.support.cards import Files
-from tests.support.mounts import wait_until
+from tests.support.mounts import PYTHON, SECRET, policy_of, wait_until
 
 
 @contextmanager
@@ -28,7 +28,10 @@ def fails_with(code):
 def as_pulled(card, tmp_path):
     """What the card would hold if it were pulled now."""
     pulled = type(card)(tmp_path / "pulled.img", card.folder)
-    shutil.copy(card.path, pulled.path)
+    # A pull is one instant, so the image must not have changed while it was read.
+    pulled.path.write_bytes(
+        wait_until(lambda: (raw := card.path.read_bytes()) == card.path.read_bytes() and raw)
+    )
     assert check_device(*pulled.unlock(), accept_older=True).sound
     with pulled.open(read_only=True, accept_older=True) as opened:
         return {path: data for path, (_, data, _, _) in Files(opened).snapshot().items()}
@@ -252,3 +255,24 @@ def test_owners_are_stored_but_shown_and_enforced_only_with_keep_owners(checked,
     output, errors = reader.communicate()
     assert output == b"theirs"
     assert b"Permission denied" in errors
+
+
+def test_appending_through_two_hard_links_loses_nothing(checked):
+    first, second = checked.folder / "first", checked.folder / "second"
+    first.touch()
+    os.link(first, second)
+    with first.open("ab", buffering=0) as one, second.open("ab", buffering=0) as other:
+        for _ in range(3):
+            one.write(b"x")
+            other.write(b"y")
+    assert first.read_bytes() == b"xyxyxy"
+
+
+def test_a_refused_rename_over_an_open_file_leaves_that_file_in_reach(issue, converse):
+    card = issue(policy_of(PYTHON, rules=(Rule("/reports/", apps=("python3",)),)))
+    app, target = converse(card), str(card.folder / "secret.txt")
+    fd = app.ask(f"os.open({target!r}, os.O_RDONLY)")
+    assert app.ask(f"os.rename({str(card.folder / 'reports/q1.txt')!r}, {target!r})") == "PermissionError"
+    app.ask(f"os.close({fd})")
+    wait_until(lambda: not card.status().in_use_by)
+    assert app.ask(f"open({target!r}).read(), os.stat({target!r}).st_nlink") == (SECRET, 1)

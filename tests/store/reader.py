@@ -55,7 +55,9 @@ class Reader:
 
         slots = ((block, self._blocks(block)) for block in range(start + 1, start + 9))
         opened = filter(None, (self._open(b"checkpoint", raw[:16], block, raw[16:]) for block, raw in slots))
-        _, self.closed, salt, root, *zones = max(struct.unpack_from("<qB12s72s6I", each) for each in opened)
+        _, self.closed, _, salt, root, *zones = max(
+            struct.unpack_from("<qBQ12s72s6I", each) for each in opened
+        )
         self.used = set()
         self.items = dict(self._walk(root))
         self._check_bitmaps(sum(zones[1::2]))

@@ -2,11 +2,11 @@ import struct
 
 import pytest
 
-from sas_engine.errors import BadInput, Damaged, NotFound, Unavailable, WrongSecret
+from sas_engine.errors import BadInput, Damaged, NotFound, OlderCopy, Unavailable, WrongSecret
 from sas_engine.store import header
 from sas_engine.store.header import SLOT_COUNT, Credential, SlotKind, unlock
 from sas_engine.store.layout import Layout
-from tests.support.cards import KEY, assert_sound, new_device, open_card
+from tests.support.cards import KEY, assert_sound, check, new_device, open_card
 from tests.support.devices import MemoryDevice
 
 OTHER = Credential(SlotKind.KEY, b"o" * 32, "営業部")
@@ -79,13 +79,29 @@ def test_a_truncated_image_is_named_as_one(size):
         unlock(device, [KEY])
 
 
-def test_an_image_copied_to_a_larger_card_opens():
+def test_an_image_copied_to_a_larger_card_opens_with_a_notice():
     device = new_device()
     device.size *= 2
-    assert_sound(device)
+    report = check(device)
+    assert report.sound
+    assert "spare header" in report.notices[0]
 
 
 @pytest.mark.parametrize(("version", "flags", "suite"), [(2, 0, 1), (1, 1, 1), (1, 1 << 31, 1), (1, 0, 9)])
 def test_an_unknown_version_flag_or_suite_refuses_the_card(version, flags, suite):
     with pytest.raises(Unavailable, match="Update SAS"):
         header.parse_table(struct.pack("<HIB", version, flags, suite).ljust(3076, b"\0"), bytes(32))
+
+
+def test_both_old_headers_put_back_are_refused_until_they_are_accepted():
+    device = new_device()
+    with open_card(device) as card:
+        card.add_slot(OTHER)
+        old = {block: device.block(block) for block in Layout(device.size // 4096).headers}
+        card.remove_slot(1)
+    device.blocks.update(old)
+    with pytest.raises(OlderCopy, match="key slots"):
+        open_card(device, accept_older=False)
+    with open_card(device, accept_older=True) as card:
+        card.write_policy(None)
+    open_card(device, accept_older=False).close()

@@ -52,6 +52,7 @@ def large_deletions(random):
         yield "create", name
         for index in range(34):
             yield "write", name, index * 64 * KIB, random.randbytes(2000 if index % 16 == 0 else 20)
+    yield "setxattr", "gone", b"user.long", bytes(30_000)
     yield ("checkpoint",)
     yield "truncate", "cut", 1500
     yield "truncate", "cut", 130 * KIB
