@@ -3,11 +3,11 @@
 import dataclasses
 from pathlib import Path
 
-from sas_engine.errors import BadInput, NotFound, from_os_error
+from sas_engine.api.exports import write_export
+from sas_engine.errors import BadInput
 from sas_engine.fleet import audit
 from sas_engine.fleet.inventory import CardRecord, RosterResult, State, clean_text, open_inventory
 from sas_engine.fleet.roster import inventory_csv, is_export, read_roster
-from sas_engine.home import replace_file
 
 __all__ = [
     "CardRecord",
@@ -16,6 +16,7 @@ __all__ = [
     "export_inventory",
     "find_card",
     "import_roster",
+    "inventory_csv",
     "is_export",
     "list_inventory",
     "lost_card_ids",
@@ -55,17 +56,7 @@ def import_roster(path: Path, *, encoding: str | None = None) -> RosterResult:
 def export_inventory(path: Path) -> int:
     """Write CSV, replacing the file if it is there, and return the number of cards."""
     cards = list_inventory()
-    if not path.parent.is_dir():
-        raise NotFound(f"There is no folder {path.parent}. Check the path.")
-    try:
-        if path.is_block_device():
-            raise BadInput(f"{path} is a disk. Name a file.")
-        if path.exists() and not path.is_file():
-            path.write_bytes(inventory_csv(cards))
-        else:
-            replace_file(path.resolve(), inventory_csv(cards), 0o666)
-    except OSError as error:
-        raise from_os_error(error, "write") from None
+    write_export(path, inventory_csv(cards))
     return len(cards)
 
 

@@ -1,11 +1,14 @@
 """Mounting cards, starting apps on them, and unmounting them. A mount is known by its folder."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
 
 from sas_engine.api.cards import STORED_KEYS, Unlocking, unlock_card
 from sas_engine.device.file import FileDevice
+from sas_engine.errors import SasError
+from sas_engine.fleet.inventory import State, open_inventory
 from sas_engine.mount.options import MountOptions
 from sas_engine.mount.remote import (
     apply_policy,
@@ -42,7 +45,8 @@ def mount(
     card: Path, folder: Path, unlocking: Unlocking = STORED_KEYS, options: MountOptions = _DEFAULTS
 ) -> MountStatus:
     """Return once the card is usable on `folder`, which is made if need be. The mount outlives the caller."""
-    return start_mount(*_open(card, folder, unlocking, options))
+    mounted = start_mount(*_open(card, folder, unlocking, options))
+    return replace(mounted, notices=(*mounted.notices, *_lost_notice(mounted.id)))
 
 
 def mount_in_foreground(
@@ -59,3 +63,11 @@ def _open(
     device, master_key = unlock_card(card, unlocking, writable=not options.read_only)
     options = replace(options, accept_older=options.accept_older or unlocking.accept_older)
     return device, master_key, folder, options
+
+
+def _lost_notice(card_id: str) -> list[str]:
+    # The card is mounted by now, whatever is wrong with the inventory.
+    with suppress(SasError), open_inventory() as inventory:
+        if (record := inventory.get(card_id)) and record.state is State.LOST:
+            return [f"This card is marked lost. If it is back, run `sas cards reinstate {card_id[:8]}`."]
+    return []

@@ -20,7 +20,8 @@ from sas_engine.access.policy import App, Build, Launcher, Mode, Policy, Rule
 from sas_engine.access.policy_toml import from_toml, to_toml
 from sas_engine.access.programs import Nature, some_of
 from sas_engine.access.whitelist import AppState, AppStatus, Whitelist
-from sas_engine.errors import BadInput, NotFound, SasError, from_os_error
+from sas_engine.api.exports import write_export
+from sas_engine.errors import BadInput, NotFound, SasError
 from sas_engine.fleet import audit
 from sas_engine.progress import OnProgress, unwatched
 
@@ -290,6 +291,12 @@ def setting_warnings(policy: Policy) -> tuple[str, ...]:
     return tuple(warnings)
 
 
+def card_warnings(policy: Policy) -> tuple[str, ...]:
+    """What to tell an administrator who puts the policy on a card."""
+    empty = f"The policy {policy.name} approves no app yet. Add one with `sas policy allow`."
+    return setting_warnings(policy) + (() if policy.apps else (empty,))
+
+
 def export_policy(name: str, form: ExportForm = ExportForm.MD5SUM) -> tuple[bytes, tuple[str, ...]]:
     """The policy as a checksum list of its apps' current versions, or whole as TOML; and notices."""
     policy = store.load(name)
@@ -307,12 +314,19 @@ def export_policy_to(name: str, path: Path, form: ExportForm = ExportForm.MD5SUM
     content, notices = export_policy(name, form)
     if path.resolve().is_relative_to(store.path_of(name).parent.resolve()):
         raise BadInput(f"{path} is among the policies themselves. Export to another folder.")
-    try:
-        path.write_bytes(content)
-    except OSError as error:
-        error.filename = path
-        raise from_os_error(error, "write") from None
+    write_export(path, content)
     return notices
+
+
+def is_export(path: Path) -> bool:
+    """Whether the file is empty, a checksum list or a policy, which an export is expected to replace."""
+    with contextlib.suppress(SasError):
+        content = text.read_text(path)
+        with contextlib.suppress(SasError):
+            return not content or bool(parse_checksums(content, str(path)))
+        from_toml(content, "export", str(path))
+        return True
+    return False
 
 
 def _edit(name: str, edit: Callable[[Policy], Policy]) -> Change:

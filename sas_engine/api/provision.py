@@ -22,9 +22,10 @@ from pathlib import Path
 
 from sas_engine.access import store as policies
 from sas_engine.access.policy import Policy
-from sas_engine.api.cards import key_credential, require_unmounted
+from sas_engine.api.cards import require_unmounted
 from sas_engine.api.devices import check_erasable
-from sas_engine.crypto.suites import DEFAULT_SUITE, SUITES
+from sas_engine.api.unlocking import key_credential
+from sas_engine.crypto.suites import DEFAULT_SUITE, find_suite
 from sas_engine.device.discovery import Disk, DiskKind, describe, describe_open
 from sas_engine.device.file import FileDevice, create_image
 from sas_engine.device.udisks import acquire_device
@@ -87,8 +88,7 @@ def prepare_recipe(
     names = list(dict.fromkeys(map(key_name, keys)))
     if not 0 < len(names) < SLOT_COUNT:
         raise BadInput(f"A card takes from 1 to {SLOT_COUNT - 1} keys. Name them with --key.")
-    if cipher not in SUITES:
-        raise BadInput(f"There is no cipher '{cipher}'. Choose from {', '.join(SUITES)}.")
+    cipher = find_suite(cipher).name
     if source is not None and not source.is_dir():
         raise NotFound(f"There is no folder {source} to pre-load from. Check the path.")
     loaded = None if policy is None else policies.load(policy)

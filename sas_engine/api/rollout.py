@@ -70,9 +70,7 @@ def _refuse_older(policy: Policy, name: str | None, revision: int | None, unlock
 def _record(policy: Policy, card: Path, card_id: str, label: str, folder: Path | None) -> Applied:
     detail = f"Applied revision {policy.revision}."
     audit.record(audit.Event(audit.Kind.ADMIN, detail, card=card_id, label=label, policy=policy.name))
-    notices = list(policies.setting_warnings(policy))
-    if not policy.apps:
-        notices.append(f"The policy {policy.name} approves no app yet. Add one with `sas policy allow`.")
+    notices = list(policies.card_warnings(policy))
     try:
         inventory.note_policy(card_id, policy.name, policy.revision)
     except SasError as error:

@@ -5,15 +5,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sas_engine.api.cards import (
-    STORED_KEYS,
-    Unlocking,
-    card_info,
-    key_credential,
-    open_card,
-    require_unmounted,
-)
-from sas_engine.errors import ReadOnly, SasError
+from sas_engine.api.cards import card_info, open_card, require_unmounted
+from sas_engine.api.unlocking import STORED_KEYS, Unlocking, key_credential
+from sas_engine.errors import BadInput, NotFound, ReadOnly, SasError
 from sas_engine.fleet import audit
 from sas_engine.fleet.inventory import Inventory, KeySlot, clean_text, open_inventory
 from sas_engine.fs.card import Card
@@ -78,14 +72,18 @@ def add_recovery_slot(path: Path, unlocking: Unlocking = STORED_KEYS, *, name: s
 
 def remove_slot(
     path: Path,
-    number: int,
+    which: int | str,
     unlocking: Unlocking = STORED_KEYS,
     *,
     confirm: Callable[[Slot], None] | None = None,
 ) -> SlotChange:
-    """Show the user `REMOVAL_WARNING`. The last slot is refused. `confirm` declines with `Cancelled`."""
+    """`which` is a slot's number or name. The last slot is refused.
+
+    Show the user `REMOVAL_WARNING`. `confirm` declines with `Cancelled`.
+    """
     with _writable(path, unlocking) as card:
         slots = {slot.number: slot for slot in card.slots}
+        number = which if isinstance(which, int) else _slot_named(card, which).number
         if confirm and number in slots and len(slots) > 1:
             confirm(slots[number])
         card.remove_slot(number)
@@ -93,6 +91,16 @@ def remove_slot(
     return SlotChange(
         slots[number], notices=_note(lambda inventory: inventory.remove_key_slot(card.id, number))
     )
+
+
+def _slot_named(card: Card, name: str) -> Slot:
+    name = clean_text(name, "name")
+    named = [slot for slot in card.slots if name and slot.name == name]
+    if not named:
+        raise NotFound(f"The card has no slot called '{name}'. See `sas slot list`.")
+    if len(named) > 1:
+        raise BadInput(f"{len(named)} slots are called '{name}'. Give a number from `sas slot list`.")
+    return named[0]
 
 
 def _add(path: Path, unlocking: Unlocking, credential: Credential) -> tuple[Card, Slot]:

@@ -30,10 +30,9 @@ def _dispatch(arguments: list[str]) -> int:
         if (status := run_plainly(arguments[1:])) is not None:
             return status
 
-    from sas_engine.cli.app import app
+    from sas_engine.cli.app import execute
 
-    app(arguments, prog_name="sas")
-    return ExitCode.OK
+    return execute(arguments)
 
 
 def _report(error: SasError) -> int:

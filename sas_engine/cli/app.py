@@ -1,11 +1,15 @@
-"""The tree of commands."""
+"""The tree of commands, and the parser's errors in the form that all others have."""
+
+import sys
 
 import typer
 
 from sas_engine.cli import (
     contents,
     demo,
+    devices,
     doctor,
+    info,
     inventory,
     keys,
     kiosk,
@@ -16,9 +20,11 @@ from sas_engine.cli import (
     provision,
     slots,
 )
+from sas_engine.errors import BadInput, Cancelled, ExitCode
 
 app = typer.Typer(
     help="Encrypted memory cards that open only to approved applications.",
+    context_settings={"help_option_names": ["--help", "-h"]},
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -34,8 +40,9 @@ policy.commands.add_typer(policy_apps.commands)
 app.add_typer(policy.commands, name="policy")
 app.add_typer(log.commands)
 app.add_typer(keys.commands, name="key")
+app.add_typer(devices.commands)
 app.add_typer(provision.commands)
-app.command()(slots.info)
+app.add_typer(info.commands)
 app.add_typer(slots.commands, name="slot")
 app.add_typer(inventory.commands, name="cards")
 app.add_typer(mounts.commands)
@@ -43,3 +50,20 @@ app.add_typer(contents.commands)
 app.add_typer(demo.commands)
 app.add_typer(doctor.commands)
 app.add_typer(kiosk.commands, name="kiosk")
+
+
+def execute(arguments: list[str]) -> int:
+    """Run a command line, and return its exit code."""
+    try:
+        return app(arguments, prog_name="sas", standalone_mode=False) or ExitCode.OK
+    except typer.Abort:
+        raise Cancelled("Cancelled. Nothing was changed.") from None
+    except typer.TyperException as error:
+        message, context = error.format_message(), getattr(error, "ctx", None)
+        if context and message == context.get_help():
+            # A group that was named with no command.
+            print(message, file=sys.stderr)
+            return ExitCode.BAD_INPUT
+        cause = " ".join(message.replace("Value error, ", "").split())
+        stop = "" if cause.endswith((".", "?")) else "."
+        raise BadInput(f"{cause}{stop} See `{context.command_path if context else 'sas'} --help`.") from None

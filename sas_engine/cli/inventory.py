@@ -7,11 +7,12 @@ import typer
 
 from sas_engine.api import inventory
 from sas_engine.api.inventory import CardRecord, State
-from sas_engine.cli.output import JsonFlag, YesFlag, confirm, print_json, print_table, say
+from sas_engine.cli.files import confirm_replacing, is_stdout, source_path, write_stdout
+from sas_engine.cli.output import JsonFlag, YesFlag, print_json, print_table, say
 
 commands = typer.Typer(help="Keep the inventory of cards and their holders.", no_args_is_help=True)
 
-File = Annotated[Path, typer.Argument(metavar="FILE", readable=False)]
+File = Annotated[Path, typer.Argument(metavar="FILE", help="CSV, or - for a pipe.", readable=False)]
 Reference = Annotated[str, typer.Argument(metavar="ID", help="The card's id, the start of it, or its label.")]
 
 
@@ -22,7 +23,7 @@ def import_roster(
     as_json: JsonFlag = False,
 ) -> None:
     """Plan cards from a CSV roster with the columns label and holder."""
-    result = inventory.import_roster(file, encoding=encoding)
+    result = inventory.import_roster(source_path(file), encoding=encoding)
     if as_json:
         print_json(result)
     else:
@@ -52,11 +53,12 @@ def list_cards(
 @commands.command()
 def export(file: File, yes: YesFlag = False) -> None:
     """Write the inventory as CSV for a spreadsheet."""
-    if file.is_file() and not inventory.is_export(file):
-        confirm(f"{file} exists and isn't an earlier export. Replace it?", yes)
+    if is_stdout(file):
+        write_stdout(inventory.inventory_csv(inventory.list_inventory()))
+        return
+    confirm_replacing(file, inventory.is_export, yes)
     count = inventory.export_inventory(file)
-    if file != Path("/dev/stdout"):
-        say(f"Wrote {count:,} card{'s' * (count != 1)} to {file}.")
+    say(f"Wrote {count:,} card{'s' * (count != 1)} to {file}.")
 
 
 @commands.command()

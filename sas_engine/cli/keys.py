@@ -1,16 +1,16 @@
 """`sas key`."""
 
 import dataclasses
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from sas_engine.api import keys
-from sas_engine.api.inventory import State
 from sas_engine.api.keys import Destination, InFile, InKeyring, KeyInfo, KeyPlace, OnToken, Secrets, Store
 from sas_engine.cli.output import JsonFlag, YesFlag, confirm, print_json, print_table, say
-from sas_engine.cli.unlocking import (
+from sas_engine.cli.secrets import (
     PassphraseFile,
     PinFile,
     given_passphrase,
@@ -18,6 +18,7 @@ from sas_engine.cli.unlocking import (
     secret_file,
     secrets_from,
 )
+from sas_engine.cli.tokens import KeyPairOption, ModuleOption, refuse_token_options, with_token
 from sas_engine.errors import BadInput
 
 commands = typer.Typer(help="Make and manage the named keys that open cards.", no_args_is_help=True)
@@ -30,32 +31,23 @@ PathOption = Annotated[
     typer.Option("--path", metavar="FILE", readable=False, help="The key file, such as one on a USB stick."),
 ]
 ProtectFlag = Annotated[bool, typer.Option("--protect", help="Put the key file under a passphrase.")]
-TokenOption = Annotated[
-    str | None, typer.Option("--token", metavar="LABEL", help="The token's label or serial number.")
-]
-KeyPairOption = Annotated[
-    str | None, typer.Option("--key-pair", metavar="ID", help="The label or id of a key pair on the token.")
-]
-ModuleOption = Annotated[str | None, typer.Option("--module", metavar="FILE", help="The PKCS#11 module.")]
 
 
 @commands.command()
+@with_token
 def create(
     name: Name,
     store: StoreOption = Store.KEYRING,
     path: PathOption = None,
     protect: ProtectFlag = False,
     passphrase_file: PassphraseFile = None,
-    token: TokenOption = None,
-    key_pair: KeyPairOption = None,
-    module: ModuleOption = None,
-    pin_file: PinFile = None,
     as_json: JsonFlag = False,
+    *,
+    on_token: OnToken,
 ) -> None:
     """Make a random key."""
-    _check_options(store, [path, protect, passphrase_file], [token, key_pair, module, pin_file])
+    _check_options(store, [path, protect, passphrase_file], on_token)
     passphrase = new_passphrase(passphrase_file) if protect or passphrase_file else None
-    on_token = OnToken(secrets_from(pin_file=pin_file), token, key_pair, module)
     key = keys.create_key(name, _destination(store, InFile(path, passphrase), on_token))
     _report("Created", key, as_json)
     if not as_json:
@@ -101,6 +93,7 @@ def export(
 
 
 @commands.command("import")
+@with_token
 def import_key(
     file: KeyFile,
     name: Annotated[str | None, typer.Option(metavar="TEXT", help="Give the key another name here.")] = None,
@@ -108,21 +101,19 @@ def import_key(
     path: PathOption = None,
     protect: ProtectFlag = False,
     passphrase_file: PassphraseFile = None,
-    token: TokenOption = None,
-    key_pair: KeyPairOption = None,
-    module: ModuleOption = None,
-    pin_file: PinFile = None,
     as_json: JsonFlag = False,
+    *,
+    on_token: OnToken,
 ) -> None:
     """Take in an exported key or a key file, or restore a key that went missing."""
-    _check_options(store, [path, protect], [token, key_pair, module, pin_file])
+    _check_options(store, [path, protect], on_token)
     if path and not protect and path.resolve() == file.resolve():
         raise BadInput(f"That would take the passphrase off {file}. Add --protect to use it where it is.")
-    secrets = secrets_from(passphrase_file, pin_file)
+    secrets = secrets_from(passphrase_file)
     if protect and not passphrase_file:
         secrets = dataclasses.replace(secrets, passphrase=given_passphrase(None, file))
     in_file = InFile(path, secrets.passphrase if protect else None)
-    destination = _destination(store, in_file, OnToken(secrets, token, key_pair, module))
+    destination = _destination(store, in_file, on_token)
     _report("Imported", keys.import_key(file, destination, secrets, name=name), as_json)
 
 
@@ -165,28 +156,27 @@ def delete(
     ] = False,
     yes: YesFlag = False,
 ) -> None:
-    """Delete a key from everywhere it is kept. If issued cards depend on it, name them and ask."""
+    """Delete a key from everywhere it is kept. If issued or lost cards depend on it, name them and ask."""
     key = keys.key_info(name)
-    issued = [card for card in key.cards if card.state is State.ISSUED]
-    if issued:
-        print_table(["id", "label", "holder"], ([card.id, card.label, card.holder] for card in issued))
+    if key.cards:
+        rows = ([card.id, card.label, card.holder, card.state] for card in key.cards)
+        print_table(["id", "label", "holder", "state"], rows)
         question = (
-            f"Key '{key.name}' opens {keys.name_cards(issued)}. "
+            f"Key '{key.name}' opens {keys.name_cards(key.cards)}. "
             "Without it they open only by their other slots, such as the recovery code. Delete it?"
         )
-    else:
-        question = f"Key '{key.name}' opens no issued card of this inventory. Delete it for good?"
-    confirm(question, yes)
-    keys.delete_key(name, confirmed=issued, record_only=forget)
+        confirm(question, yes)
+    elif sys.stdin.isatty():
+        confirm(f"Key '{key.name}' opens no card of this inventory. Delete it for good?", yes)
+    keys.delete_key(name, confirmed=key.cards, record_only=forget)
     say(f"Deleted key '{key.name}'.")
 
 
-def _check_options(store: Store, for_files: list[object], for_tokens: list[object]) -> None:
-    """An option that was silently ignored would leave a key less protected than its owner believes."""
+def _check_options(store: Store, for_files: list[object], on_token: OnToken) -> None:
     if any(for_files) and store is not Store.FILE:
         raise BadInput("A path or a passphrase is for a key in a file. Add --store file.")
-    if any(for_tokens) and store is not Store.TOKEN:
-        raise BadInput("A token, key pair, module or PIN is for a key on a token. Add --store token.")
+    if store is not Store.TOKEN:
+        refuse_token_options(on_token)
 
 
 def _destination(store: Store, in_file: InFile, on_token: OnToken) -> Destination:

@@ -1,7 +1,5 @@
 """`sas kiosk`."""
 
-import re
-import unicodedata
 from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
@@ -12,9 +10,9 @@ import typer
 from sas_engine.api import kiosk
 from sas_engine.api.keys import InFile, OnToken
 from sas_engine.api.kiosk import BundleInfo, EnrolmentInfo, KioskCard, KioskSettings
-from sas_engine.cli.keys import KeyPairOption, ModuleOption, TokenOption
+from sas_engine.cli.durations import parse_duration, spell_duration
 from sas_engine.cli.output import JsonFlag, print_fields, print_json, print_table, say, warn
-from sas_engine.cli.unlocking import (
+from sas_engine.cli.secrets import (
     PassphraseFile,
     PinFile,
     given_passphrase,
@@ -22,6 +20,7 @@ from sas_engine.cli.unlocking import (
     secret_file,
     secrets_from,
 )
+from sas_engine.cli.tokens import refuse_token_options, with_token
 from sas_engine.errors import BadInput
 
 commands = typer.Typer(help="Open cards at a click, for users who have no key.", no_args_is_help=True)
@@ -30,11 +29,6 @@ BundleFile = Annotated[Path, typer.Argument(metavar="FILE", help="The bundle.", 
 CardId = Annotated[
     str, typer.Option("--id", metavar="ID", help="Only the card whose id starts so.", show_default=False)
 ]
-
-_UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
-_DURATION = re.compile(
-    r"([0-9]{1,9}) ?(?:(d)(?:ays?)?|(h)(?:ours?)?|(m)(?:in(?:ute)?s?)?|(s)(?:ec(?:ond)?s?)?)"
-)
 
 
 class KioskStore(StrEnum):
@@ -86,6 +80,7 @@ def bundle(
 
 
 @commands.command()
+@with_token
 def enroll(
     file: BundleFile,
     users: Annotated[
@@ -96,17 +91,14 @@ def enroll(
         typer.Option(case_sensitive=False, help="Where to keep the keys. Default: as before, or else file."),
     ] = None,
     passphrase_file: PassphraseFile = None,
-    token: TokenOption = None,
-    key_pair: KeyPairOption = None,
-    module: ModuleOption = None,
-    pin_file: PinFile = None,
     as_json: JsonFlag = False,
+    *,
+    on_token: OnToken,
 ) -> None:
     """As root, install a bundle on this device. Running it again changes nothing."""
     kiosk.require_root("enroll a device")
-    if any((token, key_pair, module, pin_file)) and store is not KioskStore.TOKEN:
-        raise BadInput("A token, key pair, module or PIN is for keys behind a token. Add --store token.")
-    on_token = OnToken(secrets_from(pin_file=pin_file), token, key_pair, module)
+    if store is not KioskStore.TOKEN:
+        refuse_token_options(on_token)
     destination = None if store is None else on_token if store is KioskStore.TOKEN else InFile()
     info, changed = kiosk.enroll(file, given_passphrase(passphrase_file, file), users or (), destination)
     if as_json:
@@ -195,17 +187,11 @@ def status(as_json: JsonFlag = False) -> None:
 
 def parse_idle(text: str) -> int:
     """Seconds, or 0 for never. A bare number is refused, since its unit would be a guess."""
-    plain = " ".join(unicodedata.normalize("NFKC", text).lower().split())
-    if plain in ("never", "0"):
+    if text.strip().lower() in ("never", "0"):
         return 0
-    if not (match := _DURATION.fullmatch(plain)):
+    if (seconds := parse_duration(text)) is None:
         raise BadInput(f"'{text[:40]}' isn't an idle time. Give one such as 90s, 15m or 2h, or never.")
-    return int(match[1]) * _UNITS[match[match.lastindex or 0]]
-
-
-def _spell_idle(seconds: int) -> str:
-    unit = next(unit for unit, length in _UNITS.items() if seconds % length == 0)
-    return f"{seconds // _UNITS[unit]}{unit}" if seconds else "never"
+    return seconds
 
 
 def _bundle_fields(info: BundleInfo) -> dict[str, object]:
@@ -215,7 +201,7 @@ def _bundle_fields(info: BundleInfo) -> dict[str, object]:
         "Keys": ", ".join(info.keys),
         "Policies": policies or "those on the cards",
         "Lost cards": info.lost,
-        "Idle lock": _spell_idle(info.settings.idle_seconds),
+        "Idle lock": spell_duration(info.settings.idle_seconds) if info.settings.idle_seconds else "never",
         "Opens": "on insertion" if info.settings.open_on_insert else "at a click",
         "Writes": "write-through" if info.settings.write_through else "write-back",
     }

@@ -1,7 +1,6 @@
 """`sas log`."""
 
-import json as json_module
-import re
+import json
 import time
 from dataclasses import asdict
 from datetime import datetime, timedelta
@@ -10,13 +9,13 @@ from typing import Annotated
 import typer
 
 from sas_engine.api.activity import Event, EventFilter, Follower, Kind
+from sas_engine.cli.durations import parse_duration
 from sas_engine.cli.output import JsonFlag, print_json, say
 from sas_engine.errors import BadInput
 
 commands = typer.Typer()
 
 _POLL_SECONDS = 0.25
-_UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days", "w": "weeks"}
 
 
 @commands.command()
@@ -34,23 +33,21 @@ def log(
     follow: Annotated[
         bool, typer.Option("--follow", "-f", help="Go on printing new events; with --json, an object a line.")
     ] = False,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Show mounts, launches, refusals and administrative changes, oldest first."""
     wanted = EventFilter(kinds or (), card, policy, user, _moment(since) if since else None)
     follower = Follower()
     events = list(filter(wanted.matches, follower.poll()))
     events = events if last is None else events[max(0, len(events) - last) :]
-    if json and not follow:
+    if as_json and not follow:
         print_json(events)
         return
     if not events and not follow:
         say("No event matches." if wanted != EventFilter() or last == 0 else "The log is empty.")
     while True:
         for event in events:
-            say(
-                json_module.dumps({**asdict(event), "time": event.time.isoformat()}) if json else _line(event)
-            )
+            say(json.dumps({**asdict(event), "time": event.time.isoformat()}) if as_json else _line(event))
         if not follow:
             return
         time.sleep(_POLL_SECONDS)
@@ -59,8 +56,8 @@ def log(
 
 def _moment(since: str) -> datetime:
     try:
-        if age := re.fullmatch(r"(\d+) ?([smhdw])", since.strip().lower()):
-            return datetime.now().astimezone() - timedelta(**{_UNITS[age[2]]: int(age[1])})
+        if (age := parse_duration(since)) is not None:
+            return datetime.now().astimezone() - timedelta(seconds=age)
         return datetime.fromisoformat(since.strip()).astimezone()
     except (ValueError, OverflowError):
         raise BadInput(f"{since} isn't an age or a time. Write it as 12h, 7d or 2026-04-01 09:00.") from None

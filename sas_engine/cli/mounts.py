@@ -11,6 +11,7 @@ from sas_engine.api.mounts import MountOptions, MountState, MountStatus
 from sas_engine.cli.output import JsonFlag, print_json, print_table, say, warn
 from sas_engine.cli.sizes import spell_size
 from sas_engine.cli.unlocking import CardArgument, with_unlocking
+from sas_engine.errors import NotFound
 
 commands = typer.Typer()
 
@@ -55,11 +56,16 @@ def mount(
 
 @commands.command()
 def unmount(
-    folder: FolderArgument,
+    folder: Annotated[str, typer.Argument(metavar="DIR", help="The mount folder, or the card.")],
     force: Annotated[bool, typer.Option("--force", help="Cut off the apps that still use it.")] = False,
 ) -> None:
     """Put everything on the card, and close it."""
-    mounts.unmount(Path(folder), force=force)
+    try:
+        mounts.unmount(Path(folder), force=force)
+    except NotFound:
+        if not (mounted := mounts.mount_of(Path(folder))):
+            raise
+        mounts.unmount(mounted.folder, force=force)
     say("The card is safe to remove.")
 
 

@@ -1,6 +1,5 @@
 """`sas policy`: whole policies, their rules and their settings."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +9,7 @@ from sas_engine.access.policy import App, Launcher, Mode, Policy, Rule
 from sas_engine.api import policies, rollout
 from sas_engine.api.cards import Unlocking
 from sas_engine.api.policies import ExportForm
+from sas_engine.cli.files import STANDARD, confirm_replacing, is_stdout, write_stdout
 from sas_engine.cli.output import (
     JsonFlag,
     YesFlag,
@@ -58,16 +58,22 @@ def report(change: policies.Change) -> None:
 def create(
     name: PolicyName,
     source: Annotated[
-        Path | None, typer.Option("--from", metavar="FILE", help="Start from an exported TOML file.")
+        Path | None,
+        typer.Option(
+            "--from",
+            metavar="FILE",
+            help="Start from an exported TOML file.",
+            readable=False,
+        ),
     ] = None,
 ) -> None:
     """Make a policy. It approves no app yet."""
     policy = policies.create_policy(name, source=source)
-    say(f"Created the policy {policy.name}. Approve apps with `sas policy allow`.")
+    say(f"Created the policy {policy.name}.{'' if policy.apps else ' Approve apps with `sas policy allow`.'}")
 
 
 @commands.command("list")
-def list_(json: JsonFlag = False) -> None:
+def list_(as_json: JsonFlag = False) -> None:
     """List the policies on this machine."""
     rows, broken = [], []
     for name in policies.policy_names():
@@ -78,7 +84,7 @@ def list_(json: JsonFlag = False) -> None:
             continue
         counts = {"apps": len(policy.apps), "rules": len(policy.rules)}
         rows.append({"name": name, "revision": policy.revision, "mode": policy.mode, **counts})
-    if json:
+    if as_json:
         print_json(rows)
     elif rows:
         print_table(list(rows[0]), [list(row.values()) for row in rows])
@@ -100,7 +106,7 @@ def show(
             show_default=False,
         ),
     ] = None,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Show a policy's settings, apps and rules."""
     policy = policies.load_policy(name)
@@ -109,7 +115,7 @@ def show(
         with progress_bars() as bar:
             states = [status.state for status in policies.app_states(policy, bar("Apps"))]
     settings = {key: getattr(policy, key) for key in ("name", "revision", *_SETTINGS)}
-    if json:
+    if as_json:
         apps = [_app_fields(app, state) for app, state in zip(policy.apps, states, strict=True)]
         print_json({**settings, "file": policies.policy_path(name), "apps": apps, "rules": policy.rules})
         return
@@ -132,13 +138,13 @@ def apply(
         typer.Argument(metavar="CARD", help="A block device, an image or a mount folder.", readable=False),
     ],
     unlocking: Unlocking,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Put a policy on a card. A mounted card obeys it at once."""
     applied = rollout.apply_policy(name, card, unlocking)
     for notice in applied.notices:
         warn(notice)
-    if json:
+    if as_json:
         print_json(applied)
     else:
         say(f"{applied.card} now carries revision {applied.revision} of {applied.policy}.")
@@ -156,20 +162,34 @@ def delete(name: PolicyName, yes: YesFlag = False) -> None:
 @commands.command()
 def export(
     name: PolicyName,
-    file: Annotated[Path | None, typer.Argument(help="By default, standard output.")] = None,
-    form: Annotated[
-        ExportForm | None, typer.Option("--format", help="By default md5sum, or toml for a .toml file.")
+    file: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="FILE",
+            help="By default, standard output.",
+            readable=False,
+        ),
     ] = None,
+    form: Annotated[
+        ExportForm | None,
+        typer.Option(
+            "--format",
+            case_sensitive=False,
+            help="By default md5sum, or toml for a .toml file.",
+        ),
+    ] = None,
+    yes: YesFlag = False,
 ) -> None:
     """Write a policy's apps as a checksum list, or all of it as TOML."""
-    chosen = form or (ExportForm.TOML if file and file.suffix.lower() == ".toml" else ExportForm.MD5SUM)
-    if file and file != Path("-"):
+    file = file or STANDARD
+    chosen = form or (ExportForm.TOML if file.suffix.lower() == ".toml" else ExportForm.MD5SUM)
+    if is_stdout(file):
+        content, notices = policies.export_policy(name, chosen)
+        write_stdout(content)
+    else:
+        confirm_replacing(file, policies.is_export, yes)
         notices = policies.export_policy_to(name, file, chosen)
         say(f"Wrote {file}.")
-    else:
-        content, notices = policies.export_policy(name, chosen)
-        sys.stdout.buffer.write(content)
-        sys.stdout.buffer.flush()
     for notice in notices:
         warn(notice)
 

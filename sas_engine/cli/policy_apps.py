@@ -10,6 +10,7 @@ import typer
 from sas_engine.access.policy import App
 from sas_engine.access.whitelist import AppState
 from sas_engine.api import activity, policies
+from sas_engine.cli.files import source_path
 from sas_engine.cli.output import (
     JsonFlag,
     YesFlag,
@@ -57,14 +58,16 @@ def remove(name: PolicyName, apps: Annotated[list[str], typer.Argument(metavar="
 def import_(
     name: PolicyName,
     file: Annotated[
-        Path, typer.Argument(help="From md5sum, sha256sum, dpkg, certutil or PowerShell; - is stdin.")
+        Path,
+        typer.Argument(
+            help="From md5sum, sha256sum, dpkg, certutil or PowerShell; - is stdin.", readable=False
+        ),
     ],
     read_only: ReadOnlyFlag = None,
     encoding: Annotated[str | None, typer.Option(help="The file's encoding, where it isn't clear.")] = None,
 ) -> None:
     """Approve every file in a checksum list."""
-    path = Path("/dev/stdin") if file == Path("-") else file
-    change = policies.import_checksums(name, path, read_only=read_only, encoding=encoding)
+    change = policies.import_checksums(name, source_path(file), read_only=read_only, encoding=encoding)
     new = len(change.policy.apps) - len(change.before.apps)
     updated = sum(change.before.app_named(app.name) not in (None, app) for app in change.apps)
     known = len(change.apps) - new - updated
@@ -79,7 +82,7 @@ def refresh(
     drop_old: Annotated[bool, typer.Option("--drop-old", help="Stop accepting earlier versions.")] = False,
     dry_run: _DryRun = False,
     yes: YesFlag = False,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """List the apps that changed since approval, and re-approve them. At a terminal, it asks first."""
     policy = policies.load_policy(name)
@@ -96,7 +99,7 @@ def refresh(
         }
         for each in listed
     ]
-    if json:
+    if as_json:
         print_json(rows)
     elif rows:
         print_table(["app", "state", "path", "SHA-256 now"], [list(row.values()) for row in rows])
@@ -107,7 +110,7 @@ def refresh(
     if any(each.state == AppState.CHANGED for each in listed) and sys.stdin.isatty():
         confirm("Approve the changed apps as they are now?", yes)
     change = policies.refresh(name, statuses, keep_old=not drop_old)
-    if json:
+    if as_json:
         for notice in change.notices:
             warn(notice)
     else:

@@ -1,6 +1,5 @@
-"""`sas devices` and `sas format`."""
+"""`sas format`."""
 
-import dataclasses
 import signal
 import threading
 from collections.abc import Iterator
@@ -11,8 +10,7 @@ from typing import Annotated
 import typer
 
 from sas_engine.api import devices as disks
-from sas_engine.api import provision
-from sas_engine.api.mounts import list_mounts
+from sas_engine.api import policies, provision
 from sas_engine.api.provision import FormatResult, Recipe, Target
 from sas_engine.cli.output import (
     JsonFlag,
@@ -24,41 +22,12 @@ from sas_engine.cli.output import (
     say,
     warn,
 )
+from sas_engine.cli.secrets import PassphraseFile, PinFile, secrets_from
 from sas_engine.cli.sizes import parse_size, spell_size
-from sas_engine.cli.unlocking import PassphraseFile, PinFile, secrets_from
 from sas_engine.crypto.suites import DEFAULT_SUITE, SUITES
 from sas_engine.errors import BadInput, SasError
 
 commands = typer.Typer()
-
-
-@commands.command()
-def devices(
-    loops: Annotated[bool, typer.Option("--loops", help="List loop devices too.")] = False,
-    as_json: JsonFlag = False,
-) -> None:
-    """List the cards that are plugged in. System disks are never listed."""
-    found = disks.list_cards(loops=loops)
-    folders = {mount.card: mount.folder for mount in list_mounts()}
-    if as_json:
-        print_json([{**dataclasses.asdict(disk), "mounted_at": folders.get(disk.path)} for disk in found])
-    elif not found:
-        say("No card is plugged in. Insert one in a USB or built-in reader.")
-    else:
-        print_table(
-            ["device", "model", "size", "lock", "contents", "in use"],
-            (
-                [
-                    disk.path,
-                    disk.model,
-                    spell_size(disk.size),
-                    "on" if disk.write_protected else "off",
-                    "SAS card" if disk.path in folders else disk.holds,
-                    f"mounted {folders[disk.path]}" if disk.path in folders else _uses(disk),
-                ]
-                for disk in found
-            ),
-        )
 
 
 @commands.command("format")
@@ -108,6 +77,8 @@ def format_cards(
             key, policy, cipher=cipher, quick=quick, source=source, secrets=secrets
         )
         targets = provision.label_targets(targets, label=label, holder=holder)
+        for warning in policies.card_warnings(recipe.policy) if recipe.policy else ():
+            warn(warning)
         if not yes:
             _confirm_erasing(targets, recipe)
         done = _run(targets, recipe)
@@ -118,10 +89,6 @@ def format_cards(
         _warn_about(result)
     if failure := next((result.error for result in results if result.error), None):
         raise SystemExit(failure.exit_code)
-
-
-def _uses(disk: disks.Disk) -> str:
-    return ", ".join(f"{use.kind} {use.where}".strip() for use in disk.uses)
 
 
 def _choose(path: Path, size: int | None, fixed_disk: bool) -> Target | FormatResult:
@@ -206,4 +173,5 @@ def _as_json(result: FormatResult) -> dict[str, object]:
         "holder": result.target.holder,
         "recovery_code": result.recovery_code,
         "error": str(result.error) if result.error else None,
+        "notices": result.notices,
     }

@@ -1,47 +1,22 @@
-"""`sas info` and `sas slot`."""
+"""`sas slot`."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from sas_engine.api import slots
-from sas_engine.api.cards import Unlocking, card_info
+from sas_engine.api.cards import Unlocking
 from sas_engine.api.slots import Slot, SlotChange
-from sas_engine.cli.output import JsonFlag, YesFlag, confirm, print_fields, print_json, print_table, say, warn
-from sas_engine.cli.sizes import spell_size
-from sas_engine.cli.unlocking import CardArgument, new_passphrase, secret_file, secrets_from, with_unlocking
+from sas_engine.cli.output import JsonFlag, YesFlag, confirm, print_json, print_table, say, warn
+from sas_engine.cli.secrets import new_passphrase, secret_file, secrets_from
+from sas_engine.cli.unlocking import CardArgument, with_unlocking
 from sas_engine.errors import BadInput
 
 commands = typer.Typer(
     help="Manage the keys, passphrases and recovery codes of a card.", no_args_is_help=True
 )
-
-
-@with_unlocking
-def info(card: CardArgument, as_json: JsonFlag = False, *, unlocking: Unlocking) -> None:
-    """Show a card's id, label, policy, usage and slots."""
-    found = card_info(card, unlocking)
-    for notice in found.notices:
-        warn(notice)
-    if as_json:
-        print_json(found)
-        return
-    fields = {
-        "Card": found.card,
-        "Id": found.id,
-        "Label": found.label,
-        "Holder": found.holder,
-        "State": found.state,
-        "Formatted": f"{found.created.astimezone():%Y-%m-%d %H:%M}",
-        "Cipher": found.cipher,
-        "Size": spell_size(found.size),
-        "Used": f"{spell_size(found.used)} of {spell_size(found.capacity)}",
-        "Policy": f"{found.policy}, revision {found.policy_revision}" if found.policy else "none: any app",
-        "Slots": ", ".join(map(_title, found.slots)),
-        "Mounted at": found.mounted_at,
-    }
-    print_fields({name: value for name, value in fields.items() if value})
 
 
 @commands.command("list")
@@ -95,7 +70,7 @@ def add(
 @with_unlocking
 def remove(
     card: CardArgument,
-    number: Annotated[int, typer.Argument(metavar="SLOT", help="Its number in `sas slot list`.")],
+    which: Annotated[str, typer.Argument(metavar="SLOT", help="Its number or name in `sas slot list`.")],
     yes: YesFlag = False,
     as_json: JsonFlag = False,
     *,
@@ -104,9 +79,10 @@ def remove(
     """Stop a key, passphrase or recovery code from opening a card."""
 
     def ask(slot: Slot) -> None:
-        confirm(f"Remove slot {_title(slot)} from {card}?", yes)
+        confirm(f"Remove slot {slot_title(slot)} from {card}?", yes)
 
-    _report("Removed", slots.remove_slot(card, number, unlocking, confirm=ask), as_json)
+    chosen = int(which) if re.fullmatch("[0-9]{1,9}", which) else which
+    _report("Removed", slots.remove_slot(card, chosen, unlocking, confirm=ask), as_json)
     if as_json:
         warn(slots.REMOVAL_WARNING)
     else:
@@ -117,7 +93,7 @@ def _report(verb: str, change: SlotChange, as_json: bool) -> None:
     if as_json:
         print_json(change)
     else:
-        say(f"{verb} slot {_title(change.slot)}.")
+        say(f"{verb} slot {slot_title(change.slot)}.")
         if change.recovery_code:
             say(f"Recovery code: {change.recovery_code}")
             say("It is shown only now: keep it somewhere safe.")
@@ -125,5 +101,5 @@ def _report(verb: str, change: SlotChange, as_json: bool) -> None:
         warn(notice)
 
 
-def _title(slot: Slot) -> str:
+def slot_title(slot: Slot) -> str:
     return f"{slot.number} ({slot.kind} '{slot.name}')" if slot.name else f"{slot.number} ({slot.kind})"

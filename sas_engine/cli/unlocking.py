@@ -1,94 +1,24 @@
-"""Secrets on the command line: they come from a file or a prompt, never from an argument."""
+"""The argument and the options of every command that opens a card."""
 
-import functools
-import getpass
-import inspect
-import sys
-from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from sas_engine.api.cards import Unlocking
-from sas_engine.cli.output import printable, warn
-from sas_engine.errors import BadInput, Cancelled
-from sas_engine.keys.base import Question, SecretKind, Secrets
-from sas_engine.keys.passphrase import ADVISED_LENGTH, encode_passphrase
-from sas_engine.text import read_text
+from sas_engine.cli.groups import option_group
+from sas_engine.cli.secrets import (
+    PassphraseFile,
+    PinFile,
+    RecoveryFile,
+    given_passphrase,
+    given_recovery_code,
+    secrets_from,
+)
 
-_MAX_FILE_SIZE = 16 << 10
-
-
-def secret_file(flag: str, text: str) -> Any:
-    """The option for a file that holds a secret."""
-    return typer.Option(flag, metavar="FILE", help=text, readable=False)
-
-
-PassphraseFile = Annotated[Path | None, secret_file("--passphrase-file", "Read the passphrase from FILE.")]
-PinFile = Annotated[Path | None, secret_file("--pin-file", "Read the token's PIN from FILE.")]
-RecoveryFile = Annotated[Path | None, secret_file("--recovery-file", "Read a recovery code from FILE.")]
 CardArgument = Annotated[
     Path, typer.Argument(metavar="CARD", help="A block device or an image.", readable=False)
 ]
-
-
-def with_unlocking(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the options that open a card, in place of its parameter `unlocking: Unlocking`."""
-    own = [each for each in inspect.signature(command).parameters.values() if each.name != "unlocking"]
-    shared = inspect.signature(_unlocking).parameters
-
-    @functools.wraps(command)
-    def run(**options: Any) -> None:
-        unlocking = _unlocking(**{name: options.pop(name) for name in shared})
-        command(**options, unlocking=unlocking)
-
-    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared.values())]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {each.name: each.annotation for each in parameters}
-    return run
-
-
-def secrets_from(passphrase_file: Path | None = None, pin_file: Path | None = None) -> Secrets:
-    """What the files hold. At a terminal, the rest is asked for when it is needed."""
-    return Secrets(
-        passphrase=read_secret(passphrase_file, "passphrase") if passphrase_file else None,
-        # A stray space would cost one of the token's few tries.
-        pin=read_secret(pin_file, "PIN").strip() if pin_file else None,
-        ask=_ask if sys.stdin.isatty() else None,
-    )
-
-
-def given_passphrase(file: Path | None, subject: object) -> str:
-    """The passphrase of something that exists, from the file or else the terminal."""
-    if file:
-        return read_secret(file, "passphrase")
-    return _prompt(f"Passphrase of {subject}", "--passphrase-file")
-
-
-def new_passphrase(file: Path | None, option: str = "--passphrase-file") -> str:
-    """From the file, or else typed twice."""
-    if file:
-        passphrase = read_secret(file, "passphrase")
-    else:
-        passphrase = _prompt("New passphrase", option)
-        if encode_passphrase(passphrase) != encode_passphrase(_prompt("The same again", option)):
-            raise BadInput("The two passphrases differ. Nothing was changed; try again.")
-    if len(passphrase) < ADVISED_LENGTH:
-        warn(f"A passphrase of under {ADVISED_LENGTH} characters can be guessed. Several words are safer.")
-    if passphrase != passphrase.strip():
-        warn("The passphrase starts or ends with a space, which will be needed each time.")
-    return passphrase
-
-
-def read_secret(path: Path, what: str) -> str:
-    """The file's one line, in any usual encoding and with any line ending. "-" is standard input."""
-    lines = [line for line in _read(path).split("\n") if line.strip()]
-    if not lines:
-        raise BadInput(f"{path} is empty. Put the {what} in it.")
-    if len(lines) > 1:
-        raise BadInput(f"{path} has several lines. Put only the {what} in it.")
-    return lines[0]
 
 
 def _unlocking(
@@ -106,41 +36,17 @@ def _unlocking(
     ] = False,
 ) -> Unlocking:
     secrets = secrets_from(passphrase_file, pin_file)
-    passphrase, recovery_code = secrets.passphrase, _read(recovery_file) if recovery_file else None
+    passphrase = secrets.passphrase
     if ask_passphrase and passphrase is None:
-        passphrase = _prompt("Passphrase", "--passphrase-file")
-    if ask_recovery and recovery_code is None:
-        recovery_code = _prompt("Recovery code", "--recovery-file")
+        passphrase = given_passphrase(None)
     return Unlocking(
         key=key,
         passphrase=passphrase,
-        recovery_code=recovery_code,
+        recovery_code=given_recovery_code(recovery_file) if recovery_file or ask_recovery else None,
         pin=secrets.pin,
         ask=secrets.ask,
         accept_older=accept_older,
     )
 
 
-def _read(path: Path) -> str:
-    try:
-        return read_text(Path("/dev/stdin") if str(path) == "-" else path, limit=_MAX_FILE_SIZE)
-    except BadInput:
-        raise BadInput(f"{path} isn't a short text file. Save only the secret in it, as UTF-8.") from None
-
-
-def _ask(question: Question) -> str:
-    if question.kind is SecretKind.PASSPHRASE:
-        return _prompt(f"Passphrase of key '{question.subject}'", "--passphrase-file")
-    last = " (last try before it locks)" if question.last_try else ""
-    return _prompt(f"PIN of token '{question.subject}'{last}", "--pin-file")
-
-
-def _prompt(text: str, option: str) -> str:
-    if not sys.stdin.isatty():
-        raise BadInput(f"There is no terminal to ask at. Use {option}.")
-    try:
-        return getpass.getpass(f"{printable(text)}: ")
-    except EOFError:
-        raise Cancelled("Cancelled. Nothing was changed.") from None
-    except UnicodeDecodeError:
-        raise BadInput("That isn't valid text. Set the terminal's encoding to UTF-8.") from None
+with_unlocking = option_group("unlocking", _unlocking)

@@ -13,13 +13,13 @@ def never_ask(question):
     pytest.fail(f"asked {question}")
 
 
-def test_nobody_is_asked_while_a_key_at_hand_opens_the_card(issued):
+def test_nobody_is_asked_while_a_key_at_hand_opens_the_card(issued_card):
     keys.create_key("a protected one", keys.InFile(passphrase="four words or more"))
     keys.create_key("another", keys.InFile())
-    assert card_info(issued.target.path, Unlocking(ask=never_ask)).id == issued.id
+    assert card_info(issued_card.target.path, Unlocking(ask=never_ask)).id == issued_card.id
 
 
-def test_a_stored_key_never_covers_up_for_what_was_given(issued):
+def test_a_stored_key_never_covers_up_for_what_was_given(issued_card):
     keys.create_key("another", keys.InFile())
     for wrong in (
         {"key": "another"},
@@ -27,25 +27,25 @@ def test_a_stored_key_never_covers_up_for_what_was_given(issued):
         {"recovery_code": spell_recovery_code(bytes(16))},
     ):
         with pytest.raises(WrongSecret):
-            card_info(issued.target.path, Unlocking(**wrong))
+            card_info(issued_card.target.path, Unlocking(**wrong))
     with pytest.raises(BadInput, match="typing mistake"):
-        card_info(issued.target.path, Unlocking(recovery_code=issued.recovery_code[1:]))
+        card_info(issued_card.target.path, Unlocking(recovery_code=issued_card.recovery_code[1:]))
 
 
-def test_a_passphrase_opens_a_protected_key_without_its_name(issued, file_key):
+def test_a_passphrase_opens_a_protected_key_without_its_name(issued_card, file_key):
     keys.add_copy(file_key, keys.InFile(passphrase="four words or more"))
     with pytest.raises(SecretNeeded, match="--passphrase-file"):
-        card_info(issued.target.path)
-    assert card_info(issued.target.path, Unlocking(passphrase="four words or more")).id == issued.id
+        card_info(issued_card.target.path)
+    assert card_info(issued_card.target.path, Unlocking(passphrase="four words or more")).id == issued_card.id
 
 
-def test_a_key_that_could_not_be_tried_is_mentioned(issued, file_key, sas_home):
+def test_a_key_that_could_not_be_tried_is_mentioned(issued_card, file_key, sas_home):
     (sas_home / "keys" / f"{file_key}.key").chmod(0o644)
     with pytest.raises(Denied, match="chmod 600"):
-        card_info(issued.target.path)
+        card_info(issued_card.target.path)
     keys.create_key("another", keys.InFile())
     with pytest.raises(WrongSecret, match=r"couldn't be tried.*chmod 600"):
-        card_info(issued.target.path)
+        card_info(issued_card.target.path)
 
 
 def test_a_silent_keyring_is_waited_for_once(gnome_keyring, tmp_path, monkeypatch):
@@ -60,14 +60,14 @@ def test_a_silent_keyring_is_waited_for_once(gnome_keyring, tmp_path, monkeypatc
     assert len(waits) == 1
 
 
-def test_a_mounted_card_is_described_and_changes_to_it_name_the_remedy(issued, tmp_path):
-    card, folder = issued.target.path, tmp_path / "folder"
+def test_a_mounted_card_is_described_and_changes_to_it_name_the_remedy(issued_card, tmp_path):
+    card, folder = issued_card.target.path, tmp_path / "folder"
     before = card_info(card)
     mounts.mount(card, folder)
     try:
         info = card_info(card)
         assert (info.id, info.label, info.slots, info.mounted_at) == (
-            issued.id,
+            issued_card.id,
             "Sales 1",
             before.slots,
             folder,

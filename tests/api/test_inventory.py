@@ -13,16 +13,16 @@ def roster(tmp_path):
     return path
 
 
-def test_a_lost_card_stays_on_record_while_its_label_is_planned_again(issued, roster):
+def test_a_lost_card_stays_on_record_while_its_label_is_planned_again(issued_card, roster):
     inventory.set_state("Sales 1", State.LOST)
-    assert (audit.read()[-1].card, audit.read()[-1].detail) == (issued.id, "Marked the card as lost.")
+    assert (audit.read()[-1].card, audit.read()[-1].detail) == (issued_card.id, "Marked the card as lost.")
     with pytest.raises(BadInput, match="Retire it first"):
-        inventory.remove_card(issued.id)
+        inventory.remove_card(issued_card.id)
     inventory.import_roster(roster)
     assert [card.state for card in inventory.list_inventory()] == ["lost", "planned"]
-    assert inventory.lost_card_ids() == [issued.id]
+    assert inventory.lost_card_ids() == [issued_card.id]
 
-    inventory.set_state(issued.id, State.ISSUED)
+    inventory.set_state(issued_card.id, State.ISSUED)
     assert inventory.lost_card_ids() == []
 
 

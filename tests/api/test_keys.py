@@ -7,7 +7,7 @@ from sas_engine.errors import AlreadyExists, WrongSecret
 PASSPHRASE = "four words or more"
 
 
-def test_an_export_opens_the_cards_on_another_machine(issued, file_key, tmp_path, monkeypatch):
+def test_an_export_opens_the_cards_on_another_machine(issued_card, file_key, tmp_path, monkeypatch):
     export = tmp_path / "office.export"
     keys.export_key(file_key, export, PASSPHRASE)
     with pytest.raises(AlreadyExists):
@@ -21,25 +21,25 @@ def test_an_export_opens_the_cards_on_another_machine(issued, file_key, tmp_path
     with pytest.raises(AlreadyExists):
         keys.import_key(export, keys.InFile(), keys.Secrets(passphrase=PASSPHRASE))
     keys.import_key(export, keys.InFile(), keys.Secrets(passphrase=PASSPHRASE), name="head office")
-    info = card_info(issued.target.path)
-    assert (info.id, info.state) == (issued.id, None)
+    info = card_info(issued_card.target.path)
+    assert (info.id, info.state) == (issued_card.id, None)
 
 
-def test_a_key_is_deleted_only_once_each_issued_card_was_confirmed(issued, file_key):
-    with pytest.raises(keys.KeyInUse, match=rf"1 card: 'Sales 1' \({issued.id[:8]}\)"):
+def test_a_key_is_deleted_only_once_each_issued_card_was_confirmed(issued_card, file_key):
+    with pytest.raises(keys.KeyInUse, match=rf"1 card: 'Sales 1' \({issued_card.id[:8]}\)"):
         keys.delete_key(file_key)
-    assert card_info(issued.target.path).id == issued.id
+    assert card_info(issued_card.target.path).id == issued_card.id
     keys.delete_key(file_key, confirmed=keys.key_info(file_key).cards)
     assert keys.list_keys() == []
 
 
-def test_cards_belong_to_the_key_and_not_to_its_name(issued, file_key):
+def test_cards_belong_to_the_key_and_not_to_its_name(issued_card, file_key):
     keys.delete_key(file_key, confirmed=inventory.list_inventory())
     keys.create_key(file_key, keys.InFile())
     assert keys.key_info(file_key).cards == ()
 
 
-def test_a_retired_card_holds_no_key_back(issued, file_key):
-    inventory.set_state(issued.id, inventory.State.RETIRED)
+def test_a_retired_card_holds_no_key_back(issued_card, file_key):
+    inventory.set_state(issued_card.id, inventory.State.RETIRED)
     keys.delete_key(file_key)
     assert keys.list_keys() == []

@@ -224,3 +224,20 @@ def test_every_change_is_logged(editor):
         "Revision 6: removed editor.",
         "Deleted the policy.",
     ]
+
+
+@pytest.mark.parametrize("form", ExportForm)
+def test_an_earlier_export_is_told_from_other_files(editor, tmp_path, form):
+    policies.allow("p", [editor])
+    policies.export_policy_to("p", tmp_path / "export", form)
+    (tmp_path / "notes").write_text("Order more cards.")
+    assert policies.is_export(tmp_path / "export")
+    assert not any(map(policies.is_export, (tmp_path / "notes", editor)))
+
+
+def test_an_export_never_writes_to_a_disk(editor, loop_device):
+    policies.allow("p", [editor])
+    node = loop_device(1 << 20)
+    with pytest.raises(BadInput, match="is a disk"):
+        policies.export_policy_to("p", node)
+    assert node.read_bytes() == bytes(1 << 20)

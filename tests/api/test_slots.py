@@ -7,31 +7,31 @@ from sas_engine.errors import BadInput, Cancelled, NotFound, ReadOnly, WrongSecr
 from sas_engine.fleet import audit
 
 
-def test_a_card_whose_key_was_lost_is_rescued_with_its_recovery_code(issued, file_key):
-    card = issued.target.path
+def test_a_card_whose_key_was_lost_is_rescued_with_its_recovery_code(issued_card, file_key):
+    card = issued_card.target.path
     keys.delete_key(file_key, confirmed=inventory.list_inventory())
     keys.create_key("new", keys.InFile())
     with pytest.raises(WrongSecret):
         card_info(card)
 
-    added = slots.add_key_slot(card, "new", Unlocking(recovery_code=issued.recovery_code)).slot
+    added = slots.add_key_slot(card, "new", Unlocking(recovery_code=issued_card.recovery_code)).slot
     slots.remove_slot(card, 0)
     assert [(slot.number, slot.kind) for slot in slots.list_slots(card)] == [
         (1, "recovery"),
         (added.number, "key"),
     ]
-    assert inventory.find_card(issued.id).keys == ("new",)
+    assert inventory.find_card(issued_card.id).keys == ("new",)
     assert [event.detail for event in audit.read()[-2:]] == [
         "Added slot 2 (key new).",
         "Removed slot 0 (key office).",
     ]
 
 
-def test_a_passphrase_and_a_new_code_open_the_card_until_they_are_removed(issued):
-    card = issued.target.path
+def test_a_passphrase_and_a_new_code_open_the_card_until_they_are_removed(issued_card):
+    card = issued_card.target.path
     passphrase = slots.add_passphrase_slot(card, "Gru\u0308ße aus Köln", name="Travel")
     recovery = slots.add_recovery_slot(card)
-    assert recovery.recovery_code != issued.recovery_code
+    assert recovery.recovery_code != issued_card.recovery_code
     for change, unlocking in (
         (passphrase, Unlocking(passphrase="Grüße aus Ko\u0308ln")),
         (recovery, Unlocking(recovery_code=recovery.recovery_code)),
@@ -55,11 +55,11 @@ def test_changing_slots_rewrites_no_data(file_key, tmp_path):
     assert sum(before[at : at + 4096] != after[at : at + 4096] for at in range(0, len(after), 4096)) < 32
 
 
-def test_the_last_slot_a_missing_one_and_a_declined_one_stay(issued):
+def test_the_last_slot_a_missing_one_and_a_declined_one_stay(issued_card):
     def decline(slot):
         raise Cancelled("No.")
 
-    card = issued.target.path
+    card = issued_card.target.path
     with pytest.raises(Cancelled):
         slots.remove_slot(card, 1, confirm=decline)
     slots.remove_slot(card, 1)
@@ -70,8 +70,18 @@ def test_the_last_slot_a_missing_one_and_a_declined_one_stay(issued):
     assert len(slots.list_slots(card)) == 1
 
 
-def test_a_write_protected_card_lists_its_slots_and_takes_no_new_one(issued, loop_device):
-    node = loop_device(image=issued.target.path, read_only=True)
+def test_a_write_protected_card_lists_its_slots_and_takes_no_new_one(issued_card, loop_device):
+    node = loop_device(image=issued_card.target.path, read_only=True)
     assert len(slots.list_slots(node)) == 2
     with pytest.raises(ReadOnly, match="lock switch"):
         slots.add_recovery_slot(node)
+
+
+def test_a_name_removes_a_slot_only_if_it_fits_just_one(issued_card):
+    card = issued_card.target.path
+    for _ in range(2):
+        slots.add_recovery_slot(card, name="Safe")
+    for name, error in (("Safe", BadInput), ("Desk", NotFound), ("", NotFound)):
+        with pytest.raises(error):
+            slots.remove_slot(card, name)
+    assert len(slots.list_slots(card)) == 4

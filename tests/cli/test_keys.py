@@ -1,6 +1,6 @@
 import json
 
-from sas_engine.api import keys
+from sas_engine.api import inventory, keys
 from tests.support.keys import PIN
 
 
@@ -16,7 +16,7 @@ def test_the_default_store_is_the_keyring_and_nothing_stands_in_for_it(sas, requ
 
 
 def test_a_key_moves_from_a_file_to_a_token_and_a_spare(
-    sas, softhsm, issued, file_key, tmp_path, monkeypatch
+    sas, softhsm, issued_card, file_key, tmp_path, monkeypatch
 ):
     pin, passphrase, export = tmp_path / "pin", tmp_path / "passphrase", tmp_path / "office.export"
     pin.write_text(f"{PIN} \r\n")
@@ -28,17 +28,25 @@ def test_a_key_moves_from_a_file_to_a_token_and_a_spare(
     softhsm.add("spare")
     sas("key", "spare", file_key, "--token", "spare", "--pin-file", pin, "--spare-pin-file", pin)
     softhsm.unplug("main")
-    assert issued.id in sas("info", issued.target.path, "--pin-file", pin).stdout
+    assert issued_card.id in sas("info", issued_card.target.path, "--pin-file", pin).stdout
 
 
 def test_an_option_of_another_store_is_refused_rather_than_ignored(sas):
     assert "--store token" in sas("key", "create", "a", "--store", "file", "--token", "main", expect=2).stderr
 
 
-def test_deleting_a_key_in_use_names_the_cards_and_needs_a_yes(sas, issued, file_key):
+def test_deleting_a_key_in_use_names_the_cards_and_needs_a_yes(sas, issued_card, file_key):
     refused = sas("key", "delete", file_key, expect=2)
     assert "'Sales 1'" in refused.stderr
-    assert issued.id in refused.stdout
+    assert issued_card.id in refused.stdout
     assert len(keys.list_keys()) == 1
     sas("key", "delete", file_key, "--yes")
+    assert keys.list_keys() == []
+
+
+def test_a_script_deletes_a_key_unasked_only_if_no_card_needs_it(sas, issued_card, file_key):
+    inventory.set_state(issued_card.id, inventory.State.LOST)
+    assert "'Sales 1'" in sas("key", "delete", file_key, expect=2).stderr
+    inventory.set_state(issued_card.id, inventory.State.RETIRED)
+    sas("key", "delete", file_key)
     assert keys.list_keys() == []

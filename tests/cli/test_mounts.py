@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from sas_engine.api import inventory
 from sas_engine.errors import ExitCode
 from sas_engine.mount import folder as folders
 from sas_engine.mount import remote
@@ -48,7 +49,8 @@ def test_a_user_mounts_their_own_card_in_a_process_that_they_cant_look_into(user
         assert limits.partition("Max core file size")[2].split()[:2] == ["0", "0"]
 
         shell("sas policy set own sealed=true; sas policy apply own card.img")
-        assert "Permission denied" in shell("sas run cp card/note leak", 1).stderr
+        assert "cannot create" in shell("sas run cp card/note leak", 1).stderr
+        assert not (user.home / "leak").exists()
         assert shell("sas run cp card/note card/copy; sas run cat card/copy").stdout == SECRET
 
         os.kill(pid, signal.SIGKILL)
@@ -100,3 +102,15 @@ def test_mistakes_are_refused_before_the_card_is_opened(sas, tmp_path):
         "no user called" in sas("mount", "card", "dir", "--for", "absent", expect=ExitCode.NOT_FOUND).stderr
     )
     assert "APP" in sas("run", "--card", tmp_path, expect=ExitCode.BAD_INPUT).stderr
+
+
+def test_a_lost_card_mounts_with_a_notice_and_unmounts_by_its_own_name(sas, issued_card, tmp_path):
+    inventory.set_state(issued_card.id, inventory.State.LOST)
+    mounted = sas("mount", issued_card.target.path, tmp_path / "card")
+    try:
+        assert "marked lost" in mounted.stderr
+        sas("unmount", issued_card.target.path)
+        assert remote.list_mounts() == []
+    finally:
+        for left in remote.list_mounts():
+            remote.unmount(left.folder, force=True)

@@ -1,4 +1,4 @@
-"""`sas policy` and `sas log`, as an administrator types them."""
+"""`sas policy`, as an administrator types it."""
 
 import json
 import os
@@ -9,9 +9,6 @@ import pytest
 
 from sas_engine.api import policies
 from sas_engine.errors import ExitCode
-from sas_engine.fleet import audit
-from sas_engine.fleet.audit import Event, Kind
-from tests.conftest import SAS
 from tests.support.programs import digests, make_binary
 
 
@@ -87,7 +84,6 @@ def test_refresh_lists_then_asks_at_a_terminal_then_approves(sas, editor):
         (["policy", "rule", "p", "pay/", "--app", "cat"], ExitCode.NOT_FOUND, "has no app cat"),
         (["policy", "import", "p", "/bin/cat"], ExitCode.BAD_INPUT, "/bin/cat"),
         (["policy", "delete", "p"], ExitCode.BAD_INPUT, "--yes"),
-        (["log", "--since", "01/02/2026"], ExitCode.BAD_INPUT, "2026-04-01"),
     ],
 )
 def test_a_mistake_gets_one_line_and_changes_nothing(sas, editor, arguments, code, words):
@@ -103,21 +99,8 @@ def test_a_broken_policy_is_named_and_hides_no_other(sas, editor):
     assert "broken.toml isn't valid TOML" in done.stderr
 
 
-def test_the_log_is_filtered(sas):
-    audit.flush()
-    for kind, label in [(Kind.REFUSAL, "A"), (Kind.REFUSAL, "B"), (Kind.LAUNCH, "A"), (Kind.REFUSAL, "A")]:
-        audit.record(Event(kind, "Why.", "desk", label=label, program="/bin/x"))
-    found = json.loads(sas("log", "--kind", "refusal", "--card", "A", "--since", "1h", "--json").stdout)
-    assert [(event["kind"], event["label"]) for event in found] == [("refusal", "A")] * 2
-    assert sas("log", "-n", "1").stdout.split("  ", 1)[1] == "refusal  desk  card A  /bin/x  Why.\n"
-    assert sas("log", "--since", "2999-01-01").stdout == "No event matches.\n"
-
-
-def test_the_log_can_be_followed(editor):
-    with subprocess.Popen([SAS, "log", "--follow", "--json"], stdout=subprocess.PIPE) as follower:
-        try:
-            assert "created" in json.loads(follower.stdout.readline())["detail"]
-            policies.allow("p", [editor])
-            assert "allowed editor" in json.loads(follower.stdout.readline())["detail"]
-        finally:
-            follower.terminate()
+def test_an_export_replaces_no_card_unasked(sas, editor, issued_card):
+    card = issued_card.target.path
+    before = card.read_bytes()
+    assert "--yes" in sas("policy", "export", "p", card, expect=ExitCode.BAD_INPUT).stderr
+    assert card.read_bytes() == before

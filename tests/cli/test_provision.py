@@ -5,10 +5,8 @@ import subprocess
 
 import pytest
 
-from sas_engine.api import inventory
+from sas_engine.api import inventory, policies
 from sas_engine.api.cards import Unlocking, card_info
-from sas_engine.cli.sizes import parse_size, spell_size
-from sas_engine.errors import BadInput
 from tests.conftest import SAS
 from tests.support.mounts import wait_until
 
@@ -85,9 +83,9 @@ def test_erasing_needs_a_yes_to_a_question_that_names_the_contents(sas, file_key
     assert card_info(node, Unlocking(recovery_code=shown.splitlines()[1].split()[-1])).size == 8 << 20
 
 
-def test_the_question_names_an_issued_card_that_is_about_to_be_erased(sas, issued):
-    inventory.set_holder(issued.id, "Sales desk 1")
-    question = sas("format", issued.target.path, *ANY, expect=2).stderr
+def test_the_question_names_an_issued_card_that_is_about_to_be_erased(sas, issued_card):
+    inventory.set_holder(issued_card.id, "Sales desk 1")
+    question = sas("format", issued_card.target.path, *ANY, expect=2).stderr
     assert "the issued SAS card 'Sales 1' of Sales desk 1" in question
 
 
@@ -113,16 +111,8 @@ def test_an_interrupted_batch_still_prints_the_codes_of_finished_cards(file_key,
     assert card_info(small, Unlocking(recovery_code=made["recovery_code"])).id == made["id"]
 
 
-@pytest.mark.parametrize(
-    ("text", "size"),
-    [("256M", 256 << 20), ("1.5g", 3 << 29), (" 64 MiB", 64 << 20), ("８MB", 8 << 20), ("8388608", 8 << 20)],
-)
-def test_sizes_are_read_as_people_write_them(text, size):
-    assert parse_size(text) == size
-    assert parse_size(spell_size(size)) == size
-
-
-@pytest.mark.parametrize("text", ["", "M", "-8M", "1,5G", "8X", "1e9", "9" * 5000], ids=range(7))
-def test_what_is_not_a_size_is_refused(text):
-    with pytest.raises(BadInput):
-        parse_size(text)
+def test_a_cipher_is_taken_in_any_case_and_a_useless_policy_is_pointed_out(sas, file_key, tmp_path):
+    policies.create_policy("empty")
+    options = "--key", file_key, "--policy", "empty", "--size", "8M", "--quick", "--cipher", "AES-128-CBC"
+    assert "approves no app yet" in sas("format", tmp_path / "card.img", *options).stderr
+    assert card_info(tmp_path / "card.img").cipher == "aes-128-cbc"

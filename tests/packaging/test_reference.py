@@ -27,7 +27,6 @@ DATACLASSES = {
     "Inventory card": "fleet.inventory:CardRecord",
     "Key": "api.keys:KeyInfo",
     "Key place": "api.keys:KeyPlace",
-    "Key slot": "fleet.inventory:KeySlot",
     "Kiosk card": "kiosk.status:KioskCard",
     "Kiosk settings": "kiosk.settings:KioskSettings",
     "Mount": "mount.status:MountStatus",

@@ -162,7 +162,7 @@ def gnome_keyring(session_bus):
 
 
 @pytest.fixture
-def issued(file_key, tmp_path):
+def issued_card(file_key, tmp_path):
     """The result of formatting an image, "Sales 1", with `file_key`."""
     targets = provision.label_targets(
         [provision.choose_target(tmp_path / "card.img", size=8 << 20)], label="Sales 1"

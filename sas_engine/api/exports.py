@@ -1,0 +1,22 @@
+"""Writing the inventory or a policy to a file that the administrator names."""
+
+from pathlib import Path
+
+from sas_engine.errors import BadInput, NotFound, from_os_error
+from sas_engine.home import replace_file
+
+
+def write_export(path: Path, content: bytes) -> None:
+    """A file is replaced whole or not at all, a pipe is written to, and a disk is refused."""
+    try:
+        if not path.parent.is_dir():
+            raise NotFound(f"There is no folder {path.parent}. Check the path.")
+        if path.is_block_device():
+            raise BadInput(f"{path} is a disk. Name a file.")
+        if path.exists() and not path.is_file():
+            path.write_bytes(content)
+        else:
+            replace_file(path.resolve(), content, 0o666)
+    except OSError as error:
+        error.filename = path
+        raise from_os_error(error, "write") from None

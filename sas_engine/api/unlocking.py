@@ -1,0 +1,117 @@
+"""Finding what opens a card, among what the user gave and the keys that are stored here."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from sas_engine.device.file import FileDevice
+from sas_engine.errors import Cancelled, SasError, WrongSecret
+from sas_engine.keys.base import Key, Secrets, Store
+from sas_engine.keys.catalog import KeyCatalog, KeyRecord
+from sas_engine.keys.os_keyring import KeyringLocked, KeyringSilent
+from sas_engine.keys.passphrase import encode_passphrase
+from sas_engine.keys.pkcs11_access import WrongPin
+from sas_engine.keys.recovery import parse_recovery_code
+from sas_engine.store.header import Credential, SlotKind, unlock
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unlocking(Secrets):
+    """What to open a card with. By default, each stored key is tried.
+
+    With `key`, only that key is, and `passphrase` is its file's. Without, a passphrase or recovery
+    code stands alone: a stored key never covers up for a wrong one.
+    """
+
+    key: str | None = None
+    recovery_code: str | None = field(default=None, repr=False)
+    accept_older: bool = False
+
+
+STORED_KEYS = Unlocking()
+
+
+def key_credential(key: Key) -> Credential:
+    return Credential(SlotKind.KEY, key.secret, key.name)
+
+
+class KeySearch:
+    """Offers credentials one at a time, so that nobody is asked for a PIN that isn't needed."""
+
+    def __init__(self, unlocking: Unlocking) -> None:
+        self._unlocking = unlocking
+        self._catalog = KeyCatalog()
+        self._skipped: list[SasError] = []
+        self._tried = 0
+        self._given: list[Credential] = []
+        if unlocking.recovery_code is not None:
+            self._given.append(Credential(SlotKind.RECOVERY, parse_recovery_code(unlocking.recovery_code)))
+        if unlocking.passphrase is not None and unlocking.key is None:
+            self._given.append(Credential(SlotKind.PASSPHRASE, encode_passphrase(unlocking.passphrase)))
+
+    def master_key(self, device: FileDevice) -> bytes:
+        try:
+            return unlock(device, self._credentials())
+        except WrongSecret as error:
+            if not self._skipped:
+                if self._tried or self._given or self._unlocking.key is not None:
+                    raise
+                raise WrongSecret(f"{error} No key is stored here: see `sas key import`.") from None
+            reason = next((each for each in self._skipped if isinstance(each, WrongPin)), self._skipped[0])
+            if isinstance(reason, WrongPin) or not (self._tried or self._given):
+                raise reason from None
+            raise WrongSecret(f"{error} A stored key couldn't be tried: {reason}") from None
+
+    def _credentials(self) -> Iterator[Credential]:
+        unlocking = self._unlocking
+        yield from self._given
+        if unlocking.key is not None:
+            yield key_credential(self._catalog.load(unlocking.key, unlocking))
+        elif unlocking.passphrase is not None:
+            yield from self._stored([record for record in self._records() if _has_passphrase(record)])
+        elif not self._given:
+            yield from self._stored(self._records())
+
+    def _records(self) -> list[KeyRecord]:
+        """The least intrusive first: files, then the keyring, then those that need an answer."""
+        records = []
+        for name in self._catalog.names():
+            try:
+                records.append(self._catalog.record(name))
+            except SasError as error:
+                self._skipped.append(error)
+        return sorted(records, key=lambda record: (record.guarded, Store.KEYRING in _stores(record)))
+
+    def _stored(self, records: list[KeyRecord]) -> Iterator[Credential]:
+        given = self._unlocking
+        secrets = Secrets(
+            passphrase=given.passphrase, pin=given.pin, ask=given.ask and functools.cache(given.ask)
+        )
+        given_up: set[Store] = set()
+        for record in records:
+            if _stores(record) <= given_up:
+                continue
+            try:
+                key = self._catalog.load(record.name, secrets)
+            except Cancelled:
+                raise
+            except SasError as error:
+                if isinstance(error, WrongPin):
+                    # No other key may send that PIN again, so none that could is tried.
+                    self._skipped.append(error)
+                    return
+                if isinstance(error, KeyringLocked | KeyringSilent):
+                    given_up.add(Store.KEYRING)
+                if not (self._given and isinstance(error, WrongSecret)):
+                    self._skipped.append(error)
+                continue
+            self._tried += 1
+            yield key_credential(key)
+
+
+def _stores(record: KeyRecord) -> set[Store]:
+    return {copy.store for copy in record.copies}
+
+
+def _has_passphrase(record: KeyRecord) -> bool:
+    return record.guarded and Store.FILE in _stores(record)

@@ -1,0 +1,38 @@
+"""`sas info`."""
+
+import typer
+
+from sas_engine.api.cards import Unlocking, card_info
+from sas_engine.cli.output import JsonFlag, print_fields, print_json, warn
+from sas_engine.cli.sizes import spell_size
+from sas_engine.cli.slots import slot_title
+from sas_engine.cli.unlocking import CardArgument, with_unlocking
+
+commands = typer.Typer()
+
+
+@commands.command()
+@with_unlocking
+def info(card: CardArgument, as_json: JsonFlag = False, *, unlocking: Unlocking) -> None:
+    """Show a card's id, label, policy, usage and slots."""
+    found = card_info(card, unlocking)
+    for notice in found.notices:
+        warn(notice)
+    if as_json:
+        print_json(found)
+        return
+    fields = {
+        "Card": found.card,
+        "Id": found.id,
+        "Label": found.label,
+        "Holder": found.holder,
+        "State": found.state,
+        "Formatted": f"{found.created.astimezone():%Y-%m-%d %H:%M}",
+        "Cipher": found.cipher,
+        "Size": spell_size(found.size),
+        "Used": f"{spell_size(found.used)} of {spell_size(found.capacity)}",
+        "Policy": f"{found.policy}, revision {found.policy_revision}" if found.policy else "none: any app",
+        "Slots": ", ".join(map(slot_title, found.slots)),
+        "Mounted at": found.mounted_at,
+    }
+    print_fields({name: value for name, value in fields.items() if value})

@@ -1,0 +1,35 @@
+"""The options that put a key behind a token."""
+
+from typing import Annotated
+
+import typer
+
+from sas_engine.api.keys import OnToken
+from sas_engine.cli.groups import option_group
+from sas_engine.cli.secrets import PinFile, secrets_from
+from sas_engine.errors import BadInput
+
+KeyPairOption = Annotated[
+    str | None, typer.Option("--key-pair", metavar="ID", help="The label or id of a key pair on the token.")
+]
+ModuleOption = Annotated[str | None, typer.Option("--module", metavar="FILE", help="The PKCS#11 module.")]
+
+
+def refuse_token_options(on_token: OnToken) -> None:
+    """For another store. Ignoring them would leave a key less protected than its owner believes."""
+    if on_token.token or on_token.key_pair or on_token.module or on_token.secrets.pin:
+        raise BadInput("A token, key pair, module or PIN is for a key on a token. Add --store token.")
+
+
+def _on_token(
+    token: Annotated[
+        str | None, typer.Option("--token", metavar="LABEL", help="The token's label or serial number.")
+    ] = None,
+    key_pair: KeyPairOption = None,
+    module: ModuleOption = None,
+    pin_file: PinFile = None,
+) -> OnToken:
+    return OnToken(secrets_from(pin_file=pin_file), token, key_pair, module)
+
+
+with_token = option_group("on_token", _on_token)

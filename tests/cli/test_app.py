@@ -1,0 +1,42 @@
+import os
+
+import pytest
+
+from sas_engine.cli.app import execute
+from sas_engine.errors import BadInput, Cancelled, ExitCode
+
+
+@pytest.mark.parametrize(
+    ("typed", "cause", "remedy"),
+    [
+        ("keys list", "Did you mean 'key'?", "sas"),
+        ("key create", "Missing argument 'NAME'", "sas key create"),
+        ("key create a --store usb", "'usb' is not one of", "sas key create"),
+        ("format card.img --any-app", "Missing option '--key'", "sas format"),
+        ("info card.img --passphrase=hunter2", "--passphrase-file", "sas info"),
+    ],
+)
+def test_a_mistyped_command_gets_one_line_that_leads_to_its_help(typed, cause, remedy):
+    with pytest.raises(BadInput) as refusal:
+        execute(typed.split())
+    (line,) = str(refusal.value).splitlines()
+    assert cause in line
+    assert line.endswith(f"See `{remedy} --help`.")
+    assert "hunter2" not in line
+
+
+def test_a_bare_group_lists_its_commands_and_so_does_dash_h(capsys):
+    assert execute(["slot"]) == ExitCode.BAD_INPUT
+    listing = capsys.readouterr().err
+    assert "\n  remove " in listing
+    assert execute(["slot", "-h"]) == ExitCode.OK
+    assert capsys.readouterr().out == listing
+
+
+def test_the_end_of_input_at_a_question_cancels(file_key, monkeypatch):
+    keyboard, terminal = os.openpty()
+    with open(keyboard, "wb", buffering=0) as keys, open(terminal) as stdin:
+        monkeypatch.setattr("sys.stdin", stdin)
+        keys.write(b"\x04")
+        with pytest.raises(Cancelled):
+            execute(["key", "delete", file_key])
