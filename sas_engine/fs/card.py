@@ -17,6 +17,8 @@ from sas_engine.store.store import Store, Usage
 WRITE_BACK_SECONDS = 3.0
 """How old a change gets before `tick` takes a checkpoint. The rest of 5 s is for the writing."""
 
+PULLED_NOTICE = "The card was removed too early last time, so its last changes may be missing."
+
 
 class Card:
     """Owns the device, even if opening fails. Whoever uses `fs` from several threads holds `lock`."""
@@ -47,22 +49,11 @@ class Card:
             self.suite = self._header.suite.name
             self.size = self._header.layout.blocks * BLOCK_SIZE
             self.store = Store(device, self._header, read_only=self.read_only)
-            if self._header.revision < self.store.header_revision and not accept_older:
-                raise OlderCopy(
-                    f"The key slots of {device.name} were rolled back, so a removed slot may open it. "
-                    "If that was meant, add --accept-older."
-                )
-            self._noted = -1 if accept_older else check_generation(device.name, self.id, self.generation)
+            self._noted = -1 if accept_older else self._refuse_rollback()
             self._note_generation()
             self.fs = Filesystem(self.store, write_through=write_through)
             self._facts = Facts(self.store)
-            if device.read_only and not read_only:
-                self.notices.append(f"{device.name} is write-protected, so it is open read-only.")
-            if device.size // BLOCK_SIZE != self._header.layout.blocks:
-                self.notices.append(
-                    f"{device.name} is larger than the card copied to it, so the spare header can't be "
-                    "found if the first is lost. Move the files to a newly formatted card."
-                )
+            self._remark_on_device(writable_wanted=not read_only)
             if recover:
                 self._recover()
             device.probe()
@@ -158,6 +149,26 @@ class Card:
                 self.store.read_only = self.removed = True
                 self._device.close()
 
+    def _refuse_rollback(self) -> int:
+        """Return the newest generation that this machine has seen of the card."""
+        name = self._device.name
+        if self._header.revision < self.store.header_revision:
+            raise OlderCopy(
+                f"The key slots of {name} were rolled back, so a removed slot may open it. "
+                "If that was meant, add --accept-older."
+            )
+        return check_generation(name, self.id, self.generation)
+
+    def _remark_on_device(self, *, writable_wanted: bool) -> None:
+        device = self._device
+        if device.read_only and writable_wanted:
+            self.notices.append(f"{device.name} is write-protected, so it is open read-only.")
+        if device.size // BLOCK_SIZE != self._header.layout.blocks:
+            self.notices.append(
+                f"{device.name} is larger than the card copied to it, so the spare header can't be "
+                "found if the first is lost. Move the files to a newly formatted card."
+            )
+
     def _note_generation(self) -> None:
         if self._noted != self.generation:
             self._noted = self.generation
@@ -168,9 +179,7 @@ class Card:
         was_closed = store.closed
         store.replay_log()
         if not was_closed:
-            self.notices.append(
-                "The card was removed too early last time, so its last changes may be missing."
-            )
+            self.notices.append(PULLED_NOTICE)
         elif self.bad_header_ends or store.bad_checkpoint_copies:
             self.notices.append(
                 "One end of the card was damaged, and its other copy was used. Run `sas check`."

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from sas_engine.device.base import Device
 from sas_engine.errors import Damaged, DeviceFault
-from sas_engine.fs.card import Card
+from sas_engine.fs.card import PULLED_NOTICE, Card
 from sas_engine.fs.census import Census
 from sas_engine.fs.flaws import Flaws
 from sas_engine.fs.schema import ROOT, owner_of, record_index
@@ -86,7 +86,7 @@ class _Checker:
             remaining=tuple(problems),
             notices=(
                 *card.notices,
-                *(() if self._store.closed else ("The card was removed too early last time.",)),
+                *(() if self._store.closed else (PULLED_NOTICE,)),
             ),
         )
 
