@@ -13,13 +13,13 @@ def for_console(message: str) -> str:
 
 
 def wordings() -> dict[str, str]:
+    anyway = tr("If it was restored on purpose, you can use it anyway.")
     other_store = tr("Choose a file or a token instead.")
     repair = tr("Check the card, and repair it.")
     key_pair = tr("Type the name of the one to use under Key pair.")
     return {
-        "If it was restored on purpose, add --accept-older.": tr(
-            "If it was restored on purpose, you can use it anyway."
-        ),
+        "If it was restored on purpose, add --accept-older.": anyway,
+        "If that was meant, add --accept-older.": anyway,
         "Apply it from the machine that has the newer one, or add --accept-older.": tr(
             "Apply it from the machine that has the newer one."
         ),
@@ -38,6 +38,7 @@ def wordings() -> dict[str, str]:
         "Choose --store file or --store token.": other_store,
         "Install OpenSC, or name yours with --module.": tr("Install OpenSC, or your token's own module."),
         "Plug one in, or name its PKCS#11 module with --module.": tr("Plug one in."),
+        "name another with --module or ": "name another with ",
         "Choose one with --key-pair.": key_pair,
         "Choose another with --key-pair.": key_pair,
         "Add one with `sas policy allow`.": tr("Add one under Apps."),
