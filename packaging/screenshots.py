@@ -27,7 +27,7 @@ from sas_admin.console.window import Window
 from sas_admin.ui import application, theme
 from sas_admin.ui.theme import Scheme
 from sas_engine.access.policy import Rule
-from sas_engine.api import inventory, keys, mounts, policies, provision
+from sas_engine.api import approvals, inventory, keys, mounts, policies, provision
 from sas_engine.errors import SasError
 from tests.support.driver import Driver, x_server
 
@@ -93,11 +93,11 @@ class Tour(Driver):
         keys.create_key("head office", keys.InFile(self.home / "head-office.key", "a made-up passphrase"))
         for name in ("sales", "survey"):
             policies.create_policy(name)
-        editors = [each.path for each in policies.installed_apps() if "mousepad" in each.command[0]][:1]
-        policies.allow("sales", [*editors, programs / "order-entry", programs / "price-sync"])
-        policies.allow("sales", ["cat"], read_only=True)
+        editors = [each.path for each in approvals.installed_apps() if "mousepad" in each.command[0]][:1]
+        approvals.allow("sales", [*editors, programs / "order-entry", programs / "price-sync"])
+        approvals.allow("sales", ["cat"], read_only=True)
         (self.home / "vendor.md5").write_text("9e107d9d372bb6826bd81d3542a419d6  label-printer\n")
-        policies.import_checksums("sales", self.home / "vendor.md5")
+        approvals.import_checksums("sales", self.home / "vendor.md5")
         policies.set_rule("sales", Rule("/orders/", ("order-entry",)))
         policies.set_rule("sales", Rule("/price-lists/", read_only=True))
         (self.home / "roster.csv").write_text(ROSTER)

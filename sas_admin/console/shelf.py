@@ -58,7 +58,7 @@ class Item:
 
     @property
     def revision(self) -> int | None:
-        return self.mount.revision if self.mount else self.info.policy_revision if self.info else None
+        return self.mount.revision if self.mount else self.info.revision if self.info else None
 
     @property
     def needs_secret(self) -> bool:

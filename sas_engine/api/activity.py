@@ -10,7 +10,7 @@ from sas_engine.access import programs
 from sas_engine.access.digests import Digests, digests_at
 from sas_engine.access.policy import App
 from sas_engine.access.programs import Nature
-from sas_engine.api import policies
+from sas_engine.api import approvals, policies
 from sas_engine.api.policies import Change
 from sas_engine.errors import BadInput, SasError
 from sas_engine.fleet.audit import Event, Follower, Kind, read
@@ -94,13 +94,13 @@ def candidates(name: str, *, refused: bool = False) -> list[Candidate]:
 def allow_candidates(name: str, chosen: Iterable[Candidate], *, read_only: bool | None = None) -> Change:
     chosen = list(chosen)
     warnings = [programs.interpreter_warning(each.app.name) for each in chosen if each.interpreter]
-    return policies.add_apps(name, [each.app for each in chosen], read_only=read_only, notices=warnings)
+    return approvals.add_apps(name, [each.app for each in chosen], read_only=read_only, notices=warnings)
 
 
 def allow_event(event: Event, name: str | None = None, *, read_only: bool | None = None) -> Change:
     """Approve the program that `event` names, in the policy `name` or else in the event's own."""
     if not can_allow(event):
-        raise BadInput("This event doesn't identify a refused program. Allow the app by its path.")
+        raise BadInput("This event doesn't identify a refused app. Allow the app by its path.")
     candidate = _candidate([event])
     if candidate.interpreter:
         raise BadInput(

@@ -41,7 +41,7 @@ class CardInfo:
     free: int
     policy: str | None
     """None for a card that any app may use."""
-    policy_revision: int | None
+    revision: int | None
     slots: tuple[Slot, ...]
     holder: str | None = None
     """This and `state` come from the inventory, and are None for a card formatted elsewhere."""

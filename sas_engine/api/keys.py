@@ -130,9 +130,14 @@ def delete_key(name: str, *, confirmed: Sequence[CardRecord] = (), record_only: 
 
 def name_cards(cards: Sequence[CardRecord]) -> str:
     """For a sentence: "2 cards: 'Sales 1' (5f0c2a9e), 'Sales 2' (77b1d4c0)"."""
-    names = ", ".join(f"'{card.label}' ({(card.id or '')[:8]})" for card in cards[:_CARDS_NAMED])
+    names = ", ".join(map(_name_card, cards[:_CARDS_NAMED]))
     rest = f" and {len(cards) - _CARDS_NAMED:,} more" if len(cards) > _CARDS_NAMED else ""
     return f"{len(cards):,} card{'s' * (len(cards) != 1)}: {names}{rest}"
+
+
+def _name_card(card: CardRecord) -> str:
+    short_id = (card.id or "")[:8]
+    return f"'{card.label}' ({short_id})" if card.label else short_id
 
 
 def _info(record: KeyRecord, catalog: KeyCatalog, cards: Sequence[CardRecord]) -> KeyInfo:

@@ -1,29 +1,25 @@
-"""Policies: creating them, approving apps, and setting rules.
+"""Policies: creating and exporting them, and their rules and settings. `api.approvals` has their apps.
 
 A policy saved here reaches a card when the card is formatted with it, or through `api.rollout`.
 """
 
 import contextlib
 import os
-import stat
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Literal
 
 from sas_engine import text
-from sas_engine.access import programs, store, whitelist
+from sas_engine.access import programs, store
 from sas_engine.access.checksums import format_checksums, parse_checksums
-from sas_engine.access.desktop import DesktopEntry, installed_entries
-from sas_engine.access.policy import App, Build, Launcher, Mode, Policy, Rule
+from sas_engine.access.policy import App, Launcher, Mode, Policy, Rule
 from sas_engine.access.policy_toml import from_toml, to_toml
-from sas_engine.access.programs import Nature, some_of
-from sas_engine.access.whitelist import AppState, AppStatus, Whitelist
+from sas_engine.access.programs import some_of
 from sas_engine.api.exports import write_export
 from sas_engine.errors import BadInput, NotFound, SasError
 from sas_engine.fleet import audit
-from sas_engine.progress import OnProgress, unwatched
 
 _SETTINGS = ("launcher", "sealed", "mode", "log_file_names")
 
@@ -76,98 +72,21 @@ def delete_policy(name: str) -> None:
     audit.record(audit.Event(audit.Kind.ADMIN, "Deleted the policy.", policy=name))
 
 
+def edit_policy(name: str, edit: Callable[[Policy], Policy]) -> Change:
+    """Save what `edit` makes of the policy as its next revision, if that differs, and log it."""
+    before, after = store.update(name, edit)
+    if after is not before:
+        _log(after, "; ".join(_differences(before, after)) or "Reordered the policy")
+    return Change(after, before)
+
+
 def save_policy(policy: Policy) -> Change:
     """Save a whole policy, such as an earlier or a deleted one, as the next revision of its name."""
     if not store.path_of(policy.name).exists():
         restored = store.create(policy)
         _log(restored, "Restored the policy")
         return Change(restored, policy)
-    return _edit(policy.name, lambda current: replace(policy, revision=current.revision))
-
-
-def installed_apps() -> list[DesktopEntry]:
-    """The applications in the menu. `allow` takes an entry's `path`."""
-    return installed_entries()
-
-
-def allow(
-    name: str,
-    targets: Iterable[str | Path],
-    *,
-    read_only: bool | None = None,
-    on_progress: OnProgress = unwatched,
-) -> Change:
-    """Approve binaries, commands, .desktop files or folders: all of them, or none if one is refused.
-
-    With `read_only=None`, a new app may write and a known one stays as it is.
-    """
-    store.load(name)
-    found = [programs.resolve(str(target), on_progress) for target in targets]
-    apps = [app for each in found for app in each.apps]
-    notices = [notice for each in found for notice in each.notices]
-    return add_apps(name, apps, read_only=read_only, notices=notices)
-
-
-def is_checksum_list(path: Path) -> bool:
-    """Whether a dropped file is for `import_checksums` rather than for `allow`."""
-    with contextlib.suppress(OSError):
-        return (
-            path.is_file()
-            and path.suffix.lower() != ".desktop"
-            and programs.nature_of(str(path)) == Nature.OTHER
-        )
-    return False
-
-
-def import_checksums(
-    name: str, path: Path, *, read_only: bool | None = None, encoding: str | None = None
-) -> Change:
-    """Approve every file in a checksum list, or none if a line is bad."""
-    apps = parse_checksums(text.read_text(path, encoding=encoding), str(path))
-    shells = [app.name for app in apps if programs.has_interpreter_name(app.name)]
-    change = add_apps(name, apps, read_only=read_only, notices=map(programs.interpreter_warning, shells[:8]))
-    if weak := sum(not app.sha256 for app in change.apps):
-        notice = (
-            f"MD5 only: {weak:,} of these. Two files can be made to share an MD5, so add SHA-256 "
-            f"with `sas policy refresh {name}`, or import a sha256sum list."
-        )
-        return replace(change, notices=(*change.notices, notice))
-    return change
-
-
-def add_apps(
-    name: str, apps: Sequence[App], *, read_only: bool | None = None, notices: Iterable[str] = ()
-) -> Change:
-    """Approve apps whose digests are known."""
-    entries: dict[str, App] = {}
-
-    def add(policy: Policy) -> Policy:
-        listed = Whitelist(policy.apps)
-        for app in apps:
-            entry = listed.add(app, read_only=read_only)
-            entries[entry.name] = entry
-        return replace(policy, apps=listed.apps)
-
-    change = _edit(name, add)
-    return replace(change, apps=tuple(entries.values()), notices=(*notices, *_overlap_notice(change)))
-
-
-def remove_apps(name: str, apps: Iterable[str]) -> Change:
-    """`apps` are names in the policy, or anything that `find_app` takes."""
-    removed: list[App] = []
-
-    def remove(policy: Policy) -> Policy:
-        removed.extend(dict.fromkeys(find_app(policy, app) for app in apps))
-        return whitelist.without_apps(policy, {app.name for app in removed})
-
-    return replace(_edit(name, remove), apps=tuple(removed))
-
-
-def set_read_only(name: str, apps: Iterable[str], read_only: bool) -> Change:
-    def mark(policy: Policy) -> Policy:
-        return _with_apps(policy, [replace(find_app(policy, app), read_only=read_only) for app in apps])
-
-    return _edit(name, mark)
+    return edit_policy(policy.name, lambda current: replace(policy, revision=current.revision))
 
 
 def find_app(policy: Policy, app: str) -> App:
@@ -186,57 +105,6 @@ def find_app(policy: Policy, app: str) -> App:
     raise NotFound(f"The policy {policy.name} has no app {app}. See `sas policy show {policy.name}`.")
 
 
-def app_states(
-    policy: Policy, on_progress: OnProgress = unwatched, *, only: Iterable[App] | None = None
-) -> list[AppStatus]:
-    """Compare each app, or `only` these, with the file at its path, in order."""
-    return [whitelist.status_of(app, on_progress) for app in (policy.apps if only is None else only)]
-
-
-def needs_refresh(status: AppStatus) -> bool:
-    """It has changed, or its entry lacks a digest that the file here can supply."""
-    found, app = status.found, status.app
-    incomplete = found is not None and app.build.matches(found) and not (app.md5 and app.sha256)
-    return status.state == AppState.CHANGED or incomplete
-
-
-def refresh(
-    name: str,
-    statuses: Iterable[AppStatus] | None = None,
-    *,
-    keep_old: bool = True,
-    on_progress: OnProgress = unwatched,
-) -> Change:
-    """Re-approve apps as `app_states` found them: those in `statuses`, or by default all, checked now.
-
-    `keep_old` goes on accepting earlier versions, for machines that aren't updated yet. Without it,
-    those apps lose all their earlier versions.
-    """
-    statuses = list(app_states(store.load(name), on_progress) if statuses is None else statuses)
-    renewed: list[App] = []
-    notices: list[str] = []
-
-    def renew(policy: Policy) -> Policy:
-        for status in statuses:
-            if not (before := policy.app_named(status.app.name)):
-                continue
-            app = before
-            if status.found and needs_refresh(status):
-                if status.state == AppState.CHANGED and (doubt := _doubt_about(app.path)):
-                    notices.append(
-                        f"{app.path} wasn't re-approved: {doubt}. If you trust it, allow it again."
-                    )
-                else:
-                    app = whitelist.with_build(app, Build(status.found.md5, status.found.sha256))
-            app = app if keep_old else replace(app, earlier=())
-            if app != before:
-                renewed.append(app)
-        return _with_apps(policy, renewed)
-
-    change = _edit(name, renew)
-    return replace(change, apps=tuple(renewed), notices=(*notices, *_overlap_notice(change)))
-
-
 def set_rule(name: str, rule: Rule) -> Change:
     """Add a rule, or replace the one with its pattern. Its apps are anything that `find_app` takes."""
 
@@ -245,7 +113,7 @@ def set_rule(name: str, rule: Rule) -> Change:
         rules = [named if each.pattern == rule.pattern else each for each in policy.rules]
         return replace(policy, rules=tuple(dict.fromkeys([*rules, named])))
 
-    return _edit(name, put)
+    return edit_policy(name, put)
 
 
 def remove_rule(name: str, pattern: str) -> Change:
@@ -255,7 +123,7 @@ def remove_rule(name: str, pattern: str) -> Change:
             raise NotFound(f"The policy {name} has no rule on {pattern}. See `sas policy show {name}`.")
         return replace(policy, rules=rules)
 
-    return _edit(name, remove)
+    return edit_policy(name, remove)
 
 
 def change_settings(
@@ -277,7 +145,7 @@ def change_settings(
             log_file_names=policy.log_file_names if log_file_names is None else log_file_names,
         )
 
-    change = _edit(name, put)
+    change = edit_policy(name, put)
     return replace(change, notices=setting_warnings(change.policy))
 
 
@@ -329,13 +197,6 @@ def is_export(path: Path) -> bool:
     return False
 
 
-def _edit(name: str, edit: Callable[[Policy], Policy]) -> Change:
-    before, after = store.update(name, edit)
-    if after is not before:
-        _log(after, "; ".join(_differences(before, after)) or "Reordered the policy")
-    return Change(after, before)
-
-
 def _log(policy: Policy, detail: str) -> None:
     detail = f"Revision {policy.revision}: {detail[0].lower()}{detail[1:]}."
     audit.record(audit.Event(audit.Kind.ADMIN, detail, policy=policy.name))
@@ -356,38 +217,3 @@ def _differences(before: Policy, after: Policy) -> list[str]:
         ],
     }
     return [f"{verb} {some_of(names)}" for verb, names in groups.items() if names]
-
-
-def _with_apps(policy: Policy, changed: list[App]) -> Policy:
-    by_name = {app.name: app for app in changed}
-    return replace(policy, apps=tuple(by_name.get(app.name, app) for app in policy.apps))
-
-
-def _overlap_notice(change: Change) -> list[str]:
-    names = [
-        app.name
-        for app in change.policy.apps
-        if app.earlier and (old := change.before.app_named(app.name)) and old.build in app.earlier
-    ]
-    notice = (
-        f"The earlier version of {some_of(names)} is still accepted. "
-        f"Once every machine is updated, run `sas policy refresh {change.policy.name} --drop-old`."
-    )
-    return [notice] if names else []
-
-
-def _doubt_about(path: str) -> str | None:
-    """Why a changed file shouldn't be approved in passing, as by a nightly refresh."""
-    try:
-        nature = programs.nature_of(path)
-        steps = [step for each in (Path(path), Path(path).resolve()) for step in (each, *each.parents)]
-        owners = {step.lstat().st_uid for step in steps} - {0, os.geteuid()}
-        if owners:
-            return f"the user {audit.user_name(min(owners))} can replace it"
-        if os.stat(path).st_mode & stat.S_IWOTH:
-            return "any user can change it"
-    except OSError:
-        return "it can't be read"
-    if nature == Nature.BINARY or (nature == Nature.INTERPRETER and programs.has_interpreter_name(path)):
-        return None
-    return "it is no longer the kind of program that was approved"

@@ -10,7 +10,7 @@ from functools import wraps
 from pathlib import Path
 from typing import Literal, ParamSpec, TypeVar
 
-from sas_engine.api import contents, keys, mounts, policies, provision
+from sas_engine.api import approvals, contents, keys, mounts, policies, provision
 from sas_engine.api.cards import STORED_KEYS, Unlocking
 from sas_engine.api.contents import CheckReport, Transfer
 from sas_engine.crypto.suites import DEFAULT_SUITE
@@ -76,7 +76,7 @@ def create_policy(name: str) -> None:
 def allow_apps(policy: str, apps: Iterable[_AnyPath], *, read_only: bool | None = None) -> tuple[str, ...]:
     """Approve commands, binaries, .desktop files or folders. Return warnings for the administrator."""
     named = [apps] if isinstance(apps, str) else [os.fspath(app) for app in apps]
-    return policies.allow(policy, named, read_only=read_only).notices
+    return approvals.allow(policy, named, read_only=read_only).notices
 
 
 @_sas_errors_only

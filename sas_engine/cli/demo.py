@@ -34,17 +34,17 @@ def demo() -> None:
 def _tell(stage: "_Stage") -> None:
     (stage.folder / "plan.txt").write_text(_SECRET + "\n")
 
-    stage.heading("The administrator makes a key, approves two programs and formats a card.")
+    stage.heading("The administrator makes a key, approves two apps and formats a card.")
     stage.show("sas key create office --store file", quiet=True)
     stage.show("sas policy create sales", quiet=True)
     stage.show("sas policy allow sales cp cat")
     stage.show("sas format card.img --size 32M --key office --policy sales --label Demo --yes")
 
-    stage.heading("The user saves a file with an approved program.")
+    stage.heading("The user saves a file with an approved app.")
     stage.show("sas mount card.img card")
     stage.show("sas run cp plan.txt card/")
 
-    stage.heading("Nothing else gets in: not that program started directly, nor one that isn't approved.")
+    stage.heading("Nothing else gets in: not that app started directly, nor one that isn't approved.")
     stage.show("cat card/plan.txt", refused=True)
     stage.show("sas run grep factory card/plan.txt", refused=True)
     stage.show("sas log --kind refusal")

@@ -31,7 +31,7 @@ def info(card: CardArgument, as_json: JsonFlag = False, *, unlocking: Unlocking)
         "Cipher": found.cipher,
         "Size": spell_size(found.size),
         "Used": f"{spell_size(found.used)} of {spell_size(found.capacity)}",
-        "Policy": f"{found.policy}, revision {found.policy_revision}" if found.policy else "none: any app",
+        "Policy": f"{found.policy}, revision {found.revision}" if found.policy else "none: any app",
         "Slots": ", ".join(map(slot_title, found.slots)),
         "Mounted at": found.mounted_at,
     }

@@ -102,6 +102,6 @@ def _title(card: CardRecord) -> str:
 
 
 def _row(card: CardRecord) -> list[object]:
-    policy = f"{card.policy} r{card.policy_revision}" if card.policy else card.id and "any app"
+    policy = f"{card.policy} r{card.revision}" if card.policy else card.id and "any app"
     formatted = card.formatted and card.formatted.astimezone().date()
     return [card.id, card.label, card.holder, card.state, ", ".join(card.keys), policy, formatted]

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from sas_engine.api import keys
-from sas_engine.api.keys import Destination, InFile, InKeyring, KeyInfo, KeyPlace, OnToken, Secrets, Store
+from sas_engine.api.keys import Destination, InFile, InKeyring, KeyInfo, KeyPlace, OnToken, Store
 from sas_engine.cli.output import JsonFlag, YesFlag, confirm, print_json, print_table, say
 from sas_engine.cli.secrets import (
     PassphraseFile,
@@ -84,7 +84,7 @@ def export(
 ) -> None:
     """Write a key to a new file, under a passphrase."""
     name = keys.key_info(name).name
-    secrets = secrets_from(key_passphrase_file, pin_file)
+    secrets = secrets_from(key_passphrase_file, pin_file, passphrase_option="--key-passphrase-file")
     passphrase = new_passphrase(passphrase_file)
     if passphrase_file and not key_passphrase_file:
         secrets = dataclasses.replace(secrets, passphrase=passphrase)
@@ -129,9 +129,8 @@ def spare(
     as_json: JsonFlag = False,
 ) -> None:
     """Put a key on one more token."""
-    destination = OnToken(secrets_from(pin_file=spare_pin_file), token, key_pair, module)
-    if destination.secrets == Secrets():
-        raise BadInput("The spare token needs its PIN. Give it with --spare-pin-file.")
+    spare_secrets = secrets_from(pin_file=spare_pin_file, pin_option="--spare-pin-file")
+    destination = OnToken(spare_secrets, token, key_pair, module)
     _report("Copied", keys.add_copy(name, destination, secrets_from(passphrase_file, pin_file)), as_json)
 
 

@@ -67,7 +67,7 @@ def bundle(
 ) -> None:
     """Write keys, policies, lost cards and settings to one file, under a passphrase."""
     settings = KioskSettings(parse_idle(idle), open_on_insert, write_through)
-    secrets = secrets_from(key_passphrase_file, pin_file)
+    secrets = secrets_from(key_passphrase_file, pin_file, passphrase_option="--key-passphrase-file")
     passphrase = new_passphrase(passphrase_file)
     info = kiosk.create_bundle(
         file, passphrase, keys=keys, policies=policies or (), settings=settings, secrets=secrets

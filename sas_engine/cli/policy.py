@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from sas_engine.access.policy import App, Launcher, Mode, Policy, Rule
-from sas_engine.api import policies, rollout
+from sas_engine.api import approvals, policies, rollout
 from sas_engine.api.cards import Unlocking
 from sas_engine.api.policies import ExportForm
 from sas_engine.cli.files import STANDARD, confirm_replacing, is_stdout, write_stdout
@@ -113,7 +113,7 @@ def show(
     states: list[str | None] = [None if app.sha256 else "md5-only" for app in policy.apps]
     if check or (check is None and len(policy.apps) <= _CHECKED_UNASKED):
         with progress_bars() as bar:
-            states = [status.state for status in policies.app_states(policy, bar("Apps"))]
+            states = [status.state for status in approvals.app_states(policy, bar("Apps"))]
     settings = {key: getattr(policy, key) for key in ("name", "revision", *_SETTINGS)}
     if as_json:
         apps = [_app_fields(app, state) for app, state in zip(policy.apps, states, strict=True)]

@@ -9,7 +9,7 @@ import typer
 
 from sas_engine.access.policy import App
 from sas_engine.access.whitelist import AppState
-from sas_engine.api import activity, policies
+from sas_engine.api import activity, approvals, policies
 from sas_engine.cli.files import source_path
 from sas_engine.cli.output import (
     JsonFlag,
@@ -41,7 +41,7 @@ def allow(
 ) -> None:
     """Approve apps, each resolved to the program that really runs."""
     with progress_bars() as bar:
-        change = policies.allow(name, apps, read_only=read_only, on_progress=bar("Apps"))
+        change = approvals.allow(name, apps, read_only=read_only, on_progress=bar("Apps"))
     _say_each("Allowed", change.apps)
     report(change)
 
@@ -49,7 +49,7 @@ def allow(
 @commands.command()
 def remove(name: PolicyName, apps: Annotated[list[str], typer.Argument(metavar="APP...")]) -> None:
     """Withdraw the approval of apps, named as `show` lists them, or by path or digest."""
-    change = policies.remove_apps(name, apps)
+    change = approvals.remove_apps(name, apps)
     _say_each("Removed", change.apps)
     report(change)
 
@@ -67,7 +67,7 @@ def import_(
     encoding: Annotated[str | None, typer.Option(help="The file's encoding, where it isn't clear.")] = None,
 ) -> None:
     """Approve every file in a checksum list."""
-    change = policies.import_checksums(name, source_path(file), read_only=read_only, encoding=encoding)
+    change = approvals.import_checksums(name, source_path(file), read_only=read_only, encoding=encoding)
     new = len(change.policy.apps) - len(change.before.apps)
     updated = sum(change.before.app_named(app.name) not in (None, app) for app in change.apps)
     known = len(change.apps) - new - updated
@@ -88,8 +88,8 @@ def refresh(
     policy = policies.load_policy(name)
     chosen = [policies.find_app(policy, app) for app in apps] if apps else policy.apps
     with progress_bars() as bar:
-        statuses = policies.app_states(policy, bar("Apps"), only=chosen)
-    listed = [each for each in statuses if policies.needs_refresh(each) or each.state == AppState.MISSING]
+        statuses = approvals.app_states(policy, bar("Apps"), only=chosen)
+    listed = [each for each in statuses if approvals.needs_refresh(each) or each.state == AppState.MISSING]
     rows = [
         {
             "name": each.app.name,
@@ -109,7 +109,7 @@ def refresh(
         return
     if any(each.state == AppState.CHANGED for each in listed) and sys.stdin.isatty():
         confirm("Approve the changed apps as they are now?", yes)
-    change = policies.refresh(name, statuses, keep_old=not drop_old)
+    change = approvals.refresh(name, statuses, keep_old=not drop_old)
     if as_json:
         for notice in change.notices:
             warn(notice)
@@ -129,12 +129,12 @@ def learn(
     dry_run: _DryRun = False,
     yes: YesFlag = False,
 ) -> None:
-    """Approve the programs that the log saw in learn mode. An interpreter must be named."""
+    """Approve the apps that the log saw in learn mode. An interpreter must be named."""
     found = activity.candidates(name, refused=refused)
     if apps:
         found = [each for app in apps for each in _named(found, app)]
     if not found:
-        say("The log names no unapproved program. Set mode=learn, apply the policy, and use the app.")
+        say("The log names no unapproved app. Set mode=learn, apply the policy, and use the app.")
         return
     print_table(
         ["app", "events", "path", "SHA-256"],
@@ -157,9 +157,9 @@ def learn(
 def _named(found: list[activity.Candidate], app: str) -> list[activity.Candidate]:
     named = [each for each in found if app in (each.app.name, each.app.path, each.app.sha256)]
     if not named:
-        raise NotFound(f"The log names no unapproved program {app}. List them with --dry-run.")
+        raise NotFound(f"The log names no unapproved app {app}. List them with --dry-run.")
     if len(named) > 1:
-        raise BadInput(f"The log names {len(named)} programs as {app}. Choose one by its SHA-256.")
+        raise BadInput(f"The log names {len(named)} apps as {app}. Choose one by its SHA-256.")
     return named
 
 

@@ -27,13 +27,26 @@ PinFile = Annotated[Path | None, secret_file("--pin-file", "Read the token's PIN
 RecoveryFile = Annotated[Path | None, secret_file("--recovery-file", "Read a recovery code from FILE.")]
 
 
-def secrets_from(passphrase_file: Path | None = None, pin_file: Path | None = None) -> Secrets:
-    """What the files hold. At a terminal, the rest is asked for when it is needed."""
+def secrets_from(
+    passphrase_file: Path | None = None,
+    pin_file: Path | None = None,
+    *,
+    passphrase_option: str = "--passphrase-file",
+    pin_option: str = "--pin-file",
+) -> Secrets:
+    """What the files hold. The rest is asked for when it is needed, or else its option is named."""
+
+    def ask(question: Question) -> str:
+        if question.kind is SecretKind.PASSPHRASE:
+            return _prompt(f"Passphrase of key '{question.subject}'", passphrase_option)
+        last = " (last try before it locks)" if question.last_try else ""
+        return _prompt(f"PIN of token '{question.subject}'{last}", pin_option)
+
     return Secrets(
         passphrase=read_secret(passphrase_file, "passphrase") if passphrase_file else None,
         # A stray space would cost one of the token's few tries.
         pin=read_secret(pin_file, "PIN").strip() if pin_file else None,
-        ask=_ask if sys.stdin.isatty() else None,
+        ask=ask,
     )
 
 
@@ -81,16 +94,9 @@ def _read(path: Path) -> str:
         raise BadInput(f"{path} isn't a short text file. Save only the secret in it, as UTF-8.") from None
 
 
-def _ask(question: Question) -> str:
-    if question.kind is SecretKind.PASSPHRASE:
-        return _prompt(f"Passphrase of key '{question.subject}'", "--passphrase-file")
-    last = " (last try before it locks)" if question.last_try else ""
-    return _prompt(f"PIN of token '{question.subject}'{last}", "--pin-file")
-
-
 def _prompt(text: str, option: str) -> str:
     if not sys.stdin.isatty():
-        raise SecretNeeded(f"There is no terminal to ask at. Use {option}.")
+        raise SecretNeeded(f"{text}: there is no terminal to ask at. Give it with {option}.")
     try:
         return getpass.getpass(f"{printable(text)}: ")
     except EOFError:

@@ -56,7 +56,14 @@ def add(
             "Say what to add: one of --new-key, --new-passphrase, --new-passphrase-file and --new-recovery."
         )
     if new_key is not None:
-        secrets = secrets_from(new_passphrase_file, new_pin_file)
+        if name:
+            raise BadInput("A key's slot has the key's name. Leave out --name.")
+        secrets = secrets_from(
+            new_passphrase_file,
+            new_pin_file,
+            passphrase_option="--new-passphrase-file",
+            pin_option="--new-pin-file",
+        )
         change = slots.add_key_slot(card, new_key, unlocking, secrets=secrets)
     elif new_recovery:
         change = slots.add_recovery_slot(card, unlocking, name=name)

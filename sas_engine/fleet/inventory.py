@@ -61,7 +61,7 @@ class CardRecord:
     keys: tuple[str, ...] = ()
     policy: str | None = None
     """None for a card that any app may use."""
-    policy_revision: int | None = None
+    revision: int | None = None
     formatted: datetime | None = None
 
 

@@ -65,9 +65,7 @@ def inventory_csv(cards: Iterable[CardRecord]) -> bytes:
     for card in cards:
         formatted = card.formatted.astimezone().strftime("%Y-%m-%d %H:%M:%S") if card.formatted else ""
         texts = (card.id or "", card.label, card.holder, card.state, ", ".join(card.keys), card.policy or "")
-        writer.writerow(
-            [*(_NEEDS_GUARD.sub(r"\1'", text) for text in texts), card.policy_revision, formatted]
-        )
+        writer.writerow([*(_NEEDS_GUARD.sub(r"\1'", text) for text in texts), card.revision, formatted])
     return text.getvalue().encode("utf-8-sig")
 
 

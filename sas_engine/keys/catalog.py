@@ -19,6 +19,7 @@ from sas_engine.keys.base import (
     Copy,
     Destination,
     Key,
+    SecretNeeded,
     Secrets,
     Store,
     fingerprint,
@@ -103,7 +104,9 @@ class KeyCatalog:
             try:
                 secret = copy.read(record.name, self.folder, secrets)
             except (Unavailable, NotFound) as error:
-                absences.append(error)
+                # Any one copy will do, so one request for a secret is enough.
+                if not (isinstance(error, SecretNeeded) and SecretNeeded in map(type, absences)):
+                    absences.append(error)
                 continue
             if fingerprint(secret) != record.fingerprint:
                 raise Damaged(

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from sas_engine.api import activity, policies
+from sas_engine.api import activity, approvals, policies
 from sas_engine.api.activity import Event, Kind
 from sas_engine.errors import BadInput
 from sas_engine.fleet import audit
@@ -24,7 +24,7 @@ def seen(path, kind=Kind.LEARNED, policy="p"):
 
 def test_candidates_are_the_unapproved_programs_that_this_policy_learned(tmp_path):
     main, helper, known, refused, foreign = (make_binary(tmp_path / name) for name in "abcde")
-    policies.allow("p", [known])
+    approvals.allow("p", [known])
     for path in (main, helper, main, known):
         seen(path)
     seen(refused, Kind.REFUSAL)

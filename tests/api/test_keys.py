@@ -43,3 +43,8 @@ def test_a_retired_card_holds_no_key_back(issued_card, file_key):
     inventory.set_state(issued_card.id, inventory.State.RETIRED)
     keys.delete_key(file_key)
     assert keys.list_keys() == []
+
+
+def test_a_card_with_no_label_is_named_by_its_id():
+    card = inventory.CardRecord(1, "5f0c2a9e" * 4, "", "", inventory.State.ISSUED)
+    assert keys.name_cards([card]) == "1 card: 5f0c2a9e"

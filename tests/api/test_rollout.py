@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from sas_engine.access.policy import Mode, Policy
-from sas_engine.api import activity, mounts, policies
+from sas_engine.api import activity, approvals, mounts, policies
 from sas_engine.api.cards import Unlocking, card_info, open_card
 from sas_engine.api.rollout import apply_policy
 from sas_engine.errors import ExitCode, OlderCopy, ReadOnly
@@ -28,11 +28,11 @@ def carry(card, stored):
 
 
 def test_an_unmounted_card_takes_the_policy_and_the_records_follow(sas, card):
-    policies.allow("p", ["cat"])
+    approvals.allow("p", ["cat"])
     applied = json.loads(sas("policy", "apply", "p", card, "--json").stdout)
     assert (applied["revision"], applied["mounted_at"]) == (2, None)
-    assert card_info(card).policy_revision == 2
-    assert json.loads(sas("cards", "list", "--json").stdout)[0]["policy_revision"] == 2
+    assert card_info(card).revision == 2
+    assert json.loads(sas("cards", "list", "--json").stdout)[0]["revision"] == 2
     assert activity.read_log(activity.EventFilter(card=applied["id"]))[-1].detail == "Applied revision 2."
 
 
@@ -41,7 +41,7 @@ def test_a_card_is_not_taken_back_to_an_older_revision_unasked(card):
     with pytest.raises(OlderCopy):
         apply_policy("p", card)
     apply_policy("p", card, Unlocking(accept_older=True))
-    assert card_info(card).policy_revision == 1
+    assert card_info(card).revision == 1
 
 
 def test_applying_mends_a_damaged_policy(card):
@@ -85,12 +85,12 @@ def test_an_app_of_several_processes_is_learned_and_then_enforced_on_a_live_moun
     assert sas(*work).stderr == ""
     sas("run", "--card", folder, "ls", folder, expect=ExitCode.DENIED)
     mounts.unmount(folder)
-    assert card_info(card).policy_revision == policy.revision
+    assert card_info(card).revision == policy.revision
     assert "private" not in sas("log", "--json").stdout
 
 
 def test_an_approved_wrapper_starts_its_binary(sas, card, tmp_path):
-    policies.allow("p", ["fgrep", "tee"])
+    approvals.allow("p", ["fgrep", "tee"])
     apply_policy("p", card)
     folder = mounts.mount(card, tmp_path / "card").folder
     sas("run", "--card", folder, "tee", folder / "notes", input="a.c\nabc\n")

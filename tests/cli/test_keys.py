@@ -27,6 +27,7 @@ def test_a_key_moves_from_a_file_to_a_token_and_a_spare(
     sas("key", "import", export, "--passphrase-file", passphrase, "--store", "token", "--pin-file", pin)
     softhsm.add("spare")
     sas("key", "spare", file_key, "--token", "spare", "--pin-file", pin, "--spare-pin-file", pin)
+    assert sas("info", issued_card.target.path, expect=9).stderr.count("--pin-file") == 1
     softhsm.unplug("main")
     assert issued_card.id in sas("info", issued_card.target.path, "--pin-file", pin).stdout
 

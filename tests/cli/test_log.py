@@ -1,7 +1,7 @@
 import json
 import subprocess
 
-from sas_engine.api import policies
+from sas_engine.api import approvals, policies
 from sas_engine.fleet import audit
 from sas_engine.fleet.audit import Event, Kind
 from tests.conftest import SAS
@@ -23,7 +23,7 @@ def test_the_log_can_be_followed():
     with subprocess.Popen([SAS, "log", "--follow", "--json"], stdout=subprocess.PIPE) as follower:
         try:
             assert "created" in json.loads(follower.stdout.readline())["detail"]
-            policies.allow("p", ["cat"])
+            approvals.allow("p", ["cat"])
             assert "allowed cat" in json.loads(follower.stdout.readline())["detail"]
         finally:
             follower.terminate()

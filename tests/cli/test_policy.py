@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from sas_engine.api import policies
+from sas_engine.api import approvals, policies
 from sas_engine.errors import ExitCode
 from tests.support.programs import digests, make_binary
 
@@ -63,7 +63,7 @@ def test_a_listed_name_cannot_drive_the_terminal(sas, editor):
 
 
 def test_refresh_lists_then_asks_at_a_terminal_then_approves(sas, editor):
-    policies.allow("p", [editor])
+    approvals.allow("p", [editor])
     new = digests(make_binary(editor, "2"))
     listed = json.loads(sas("policy", "refresh", "p", "--dry-run", "--json").stdout)
     assert listed == [{"name": "editor", "state": "changed", "path": str(editor), "sha256": new.sha256}]

@@ -29,13 +29,13 @@ def test_a_roster_becomes_labelled_pre_loaded_cards(sas, file_key, loop_device, 
     first, second = json.loads(done.stdout)
     assert (second["card"], second["label"], second["holder"]) == (str(nodes[1]), "S-2", "Sales desk 2")
     info = json.loads(sas("info", nodes[0], "--json").stdout)
-    assert (info["id"], info["policy"], info["policy_revision"]) == (first["id"], "sales", 1)
+    assert (info["id"], info["policy"], info["revision"]) == (first["id"], "sales", 1)
     sas("export", nodes[1], tmp_path / "copy")
     assert (tmp_path / "copy" / "prices.txt").read_text() == "price list" * 1000
 
     sas("cards", "revoke", second["id"][:8])
     listed = json.loads(sas("cards", "list", "--json").stdout)
-    assert [(card["state"], card["keys"], card["policy_revision"]) for card in listed] == [
+    assert [(card["state"], card["keys"], card["revision"]) for card in listed] == [
         ("issued", [file_key], 1),
         ("lost", [file_key], 1),
     ]

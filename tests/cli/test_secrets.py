@@ -1,5 +1,6 @@
 import pytest
 
+from sas_engine.api import keys
 from sas_engine.cli.secrets import read_secret
 from sas_engine.errors import BadInput, ExitCode
 
@@ -21,3 +22,12 @@ def test_a_file_that_is_not_one_line_of_text_is_refused(tmp_path, content):
 def test_a_secret_that_nobody_can_be_asked_for_names_its_option(sas, file_key, tmp_path):
     refused = sas("key", "export", file_key, tmp_path / "export", expect=ExitCode.UNAVAILABLE)
     assert "--passphrase-file" in refused.stderr
+
+
+def test_the_option_that_is_named_is_the_one_for_that_secret(sas, issued_card, tmp_path):
+    keys.create_key("stick", keys.InFile(passphrase="the key's own words"))
+    bundle = "kiosk", "bundle", tmp_path / "bundle", "--key", "stick", "--passphrase-file", "-"
+    refused = sas(*bundle, input="the bundle's words", expect=ExitCode.UNAVAILABLE)
+    assert "--key-passphrase-file" in refused.stderr
+    refused = sas("slot", "add", issued_card.target.path, "--new-key", "stick", expect=ExitCode.UNAVAILABLE)
+    assert "--new-passphrase-file" in refused.stderr

@@ -5,7 +5,7 @@ import os
 
 import pytest
 
-from sas_engine.api import mounts, policies, provision
+from sas_engine.api import approvals, mounts, policies, provision
 from sas_engine.device import discovery
 from sas_engine.errors import SasError
 
@@ -76,7 +76,7 @@ def issued(tmp_path, file_key):
         if apps is not None:
             if "sales" not in policies.policy_names():
                 policies.create_policy("sales")
-            policies.allow("sales", apps)
+            approvals.allow("sales", apps)
         path = device or tmp_path / f"card-{len(list(tmp_path.glob('card-*')))}.img"
         target = provision.choose_target(path, size=None if device else 8 << 20)
         [target] = provision.label_targets([target], label=label, holder="Sales desk 1")

@@ -16,7 +16,7 @@ from sas_admin.ui.language import tr
 from sas_admin.ui.table import Column, Table
 from sas_admin.ui.theme import Tone
 from sas_engine.access.desktop import DesktopEntry
-from sas_engine.api import activity, policies
+from sas_engine.api import activity, approvals
 from sas_engine.api.activity import Candidate
 
 T = TypeVar("T")
@@ -67,7 +67,7 @@ def pick_installed(parent: QWidget, then: Callable[[Sequence[Path]], object]) ->
         parent,
         tr("Installed apps"),
         table,
-        policies.installed_apps,
+        approvals.installed_apps,
         lambda chosen: then([each.path for each in chosen]),
     ).open()
 

@@ -22,7 +22,7 @@ from sas_admin.ui.theme import Tone
 from sas_admin.ui.widgets import Button, Label, add_action, column, row
 from sas_engine.access.policy import App
 from sas_engine.access.whitelist import AppState, AppStatus
-from sas_engine.api import policies
+from sas_engine.api import approvals, policies
 from sas_engine.api.policies import Change
 from sas_engine.errors import SasError
 from sas_engine.text import UnclearEncoding
@@ -35,7 +35,7 @@ class Row(NamedTuple):
 
     @property
     def can_renew(self) -> bool:
-        return self.status is not None and policies.needs_refresh(self.status)
+        return self.status is not None and approvals.needs_refresh(self.status)
 
 
 class Whitelist(QWidget):
@@ -95,7 +95,7 @@ class Whitelist(QWidget):
 
     def check_files(self) -> None:
         def check(job: Job) -> dict[str, Row]:
-            return {each.app.name: Row(each.app, each) for each in policies.app_states(policy, job.report)}
+            return {each.app.name: Row(each.app, each) for each in approvals.app_states(policy, job.report)}
 
         def done(known: dict[str, Row]) -> None:
             if policy is self._editor.policy:
@@ -159,34 +159,34 @@ class Whitelist(QWidget):
 
     def _renew(self, rows: Sequence[Row]) -> None:
         statuses = [row.status for row in rows if row.status and row.can_renew]
-        self._editor.edit(lambda name, job: policies.refresh(name, statuses), terms.approved)
+        self._editor.edit(lambda name, job: approvals.refresh(name, statuses), terms.approved)
 
     def _drop_old(self, apps: Sequence[App]) -> None:
         # With no digests found, a file that has changed isn't approved along the way.
         statuses = [AppStatus(app, AppState.APPROVED) for app in apps]
-        self._editor.edit(lambda name, job: policies.refresh(name, statuses, keep_old=False))
+        self._editor.edit(lambda name, job: approvals.refresh(name, statuses, keep_old=False))
 
     def _set_read_only(self, apps: Sequence[App], read_only: bool) -> None:
         self._editor.edit(
-            lambda name, job: policies.set_read_only(name, [app.name for app in apps], read_only)
+            lambda name, job: approvals.set_read_only(name, [app.name for app in apps], read_only)
         )
 
     def _remove_selected(self) -> None:
         if names := [row.app.name for row in self.table.selected()]:
             self._editor.edit(
-                lambda name, job: policies.remove_apps(name, names),
+                lambda name, job: approvals.remove_apps(name, names),
                 lambda change: tr("Removed {apps}", apps=terms.app_names(change.apps)),
             )
 
 
 def _allow_files(paths: Sequence[Path], encodings: Mapping[Path, str], name: str, job: Job) -> Change:
     """One drop is one change, so that one undo takes it back. If a file is refused, none is added."""
-    lists = [path for path in paths if policies.is_checksum_list(path)]
+    lists = [path for path in paths if approvals.is_checksum_list(path)]
     programs = [path for path in paths if path not in lists]
-    changes = [policies.allow(name, programs, on_progress=job.report)] if programs else []
+    changes = [approvals.allow(name, programs, on_progress=job.report)] if programs else []
     try:
         for path in lists:
-            changes.append(policies.import_checksums(name, path, encoding=encodings.get(path)))
+            changes.append(approvals.import_checksums(name, path, encoding=encodings.get(path)))
     except SasError:
         if changes:
             policies.save_policy(changes[0].before)

@@ -164,7 +164,7 @@ def _columns() -> list[Column[CardRecord]]:
         return Cell(name, pill=tone)
 
     def policy(card: CardRecord) -> Cell:
-        return Cell(terms.policy_name(card.policy, card.policy_revision) if card.id else "", muted=True)
+        return Cell(terms.policy_name(card.policy, card.revision) if card.id else "", muted=True)
 
     return [
         Column(tr("Label"), lambda card: Cell(card.label), lambda card: card.label.casefold()),

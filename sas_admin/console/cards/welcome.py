@@ -17,7 +17,7 @@ from sas_admin.ui.language import tr
 from sas_admin.ui.theme import Tone
 from sas_admin.ui.widgets import Button, Label, column, frame, logo, row, scrolling
 from sas_engine.access.desktop import DesktopEntry
-from sas_engine.api import keys, policies, provision
+from sas_engine.api import approvals, keys, policies, provision
 from sas_engine.api.cards import CardInfo, card_info
 from sas_engine.api.keys import Destination, InFile, InKeyring
 from sas_engine.errors import SasError
@@ -77,7 +77,7 @@ class Welcome(QWidget):
         middle.setFixedWidth(theme.scaled(580))
         self.setLayout(column(scrolling(column(None, row(None, middle, None), None))))
         jobs.start(self, lambda job: keys.check_keyring(), lambda usable: None, self._without_keyring)
-        jobs.start(self, lambda job: policies.installed_apps(), self._offer_apps, self.banner.fail)
+        jobs.start(self, lambda job: approvals.installed_apps(), self._offer_apps, self.banner.fail)
 
     def _without_keyring(self, error: SasError) -> None:
         """The other choice is shown before the click, so nothing falls back silently."""
@@ -136,7 +136,7 @@ def _make_practice_card(job: Job, key: str, destination: Destination, app: Path,
     """Each step is skipped if it was done, so that a second try goes on from a failure."""
     if _POLICY not in policies.policy_names():
         policies.create_policy(_POLICY)
-    change = policies.allow(_POLICY, [app], on_progress=job.report)
+    change = approvals.allow(_POLICY, [app], on_progress=job.report)
     if key not in (each.name for each in keys.list_keys()):
         keys.create_key(key, destination)
     preferences.cards_folder().mkdir(parents=True, exist_ok=True)

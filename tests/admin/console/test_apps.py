@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QAbstractButton, QTabBar
 
 from sas_engine.access import programs
 from sas_engine.access.policy import Rule
-from sas_engine.api import mounts, policies
+from sas_engine.api import approvals, mounts, policies
 from sas_engine.progress import Phase, Progress
 from tests.support.programs import digests, make_binary
 
@@ -140,7 +140,7 @@ def test_rules_and_settings_are_saved_and_undone_in_turn(ui, tmp_path):
 def test_undo_never_takes_back_a_change_made_elsewhere(ui, tmp_path):
     ui.drop(make_binary(tmp_path / "viewer"))
     ui.settle()
-    policies.allow("sales", ["cat"])
+    approvals.allow("sales", ["cat"])
     ui.window.show_page("apps").editor.undo()
     ui.wait(lambda: len(ui.rows(APPS)) == 2)
     assert names() == ["cat", "viewer"]
