@@ -60,7 +60,8 @@ def _walk(command: Any, name: str) -> Iterator[Command]:
             )
             if parameter.param_type_name == "argument":
                 spelling = spelling.partition(" <")[0].upper()
-                usage.append(spelling if parameter.required or "[" in spelling else f"[{spelling}]")
+                several = "..." if parameter.nargs == -1 else ""
+                usage.append((spelling if parameter.required else f"[{spelling}]") + several)
             else:
                 spelling = re.sub(r"<(?:list\[)?(.*?)\]?>", _value_name, spelling)
                 usage += [spelling] * parameter.required

@@ -87,7 +87,7 @@ def status(as_json: JsonFlag = False) -> None:
 
 @commands.command(context_settings={"allow_interspersed_args": False})
 def run(
-    command: Annotated[list[str], typer.Argument(metavar="APP [ARG]...", help="A command or a path.")],
+    command: Annotated[list[str], typer.Argument(metavar="APP [ARG]", help="A command or a path.")],
     card: Annotated[
         str | None, typer.Option("--card", metavar="DIR", help="The mount folder, if several are in use.")
     ] = None,

@@ -27,7 +27,7 @@ from sas_engine.errors import BadInput, NotFound
 commands = typer.Typer()
 
 _DryRun = Annotated[bool, typer.Option("--dry-run", help="List them, and change nothing.")]
-_SomeApps = Annotated[list[str] | None, typer.Argument(metavar="[APP]...", help="By default, all.")]
+_SomeApps = Annotated[list[str] | None, typer.Argument(metavar="APP", help="By default, all.")]
 _LISTED = 50
 
 
@@ -35,7 +35,7 @@ _LISTED = 50
 def allow(
     name: PolicyName,
     apps: Annotated[
-        list[str], typer.Argument(metavar="APP...", help="A binary, a command, a .desktop file or a folder.")
+        list[str], typer.Argument(metavar="APP", help="A binary, a command, a .desktop file or a folder.")
     ],
     read_only: ReadOnlyFlag = None,
 ) -> None:
@@ -47,7 +47,7 @@ def allow(
 
 
 @commands.command()
-def remove(name: PolicyName, apps: Annotated[list[str], typer.Argument(metavar="APP...")]) -> None:
+def remove(name: PolicyName, apps: Annotated[list[str], typer.Argument(metavar="APP")]) -> None:
     """Withdraw the approval of apps, named as `show` lists them, or by path or digest."""
     change = approvals.remove_apps(name, apps)
     _say_each("Removed", change.apps)

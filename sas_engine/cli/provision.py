@@ -33,7 +33,7 @@ commands = typer.Typer()
 @commands.command("format")
 def format_cards(
     cards: Annotated[
-        list[Path], typer.Argument(metavar="CARD...", help="Block devices or images.", readable=False)
+        list[Path], typer.Argument(metavar="CARD", help="Block devices or images.", readable=False)
     ],
     key: Annotated[
         list[str], typer.Option(metavar="NAME", help="A key that opens the cards. May be repeated.")
