@@ -222,9 +222,7 @@ def rule(
 
 
 @commands.command("set")
-def set_(
-    name: PolicyName, settings: Annotated[list[str], typer.Argument(metavar="SETTING=VALUE")]
-) -> None:
+def set_(name: PolicyName, settings: Annotated[list[str], typer.Argument(metavar="SETTING=VALUE")]) -> None:
     """Change settings.
 
     \b
