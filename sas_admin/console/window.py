@@ -113,7 +113,7 @@ class Window(QWidget):
         pages.setFont(theme.font(1.05))
         pages.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         names = tr("Cards"), tr("Format"), tr("Apps"), tr("Keys"), tr("Kiosks"), tr("Activity")
-        pages.addItems([f" {name}" for name in names])
+        pages.addItems(names)
         pages.currentRowChanged.connect(lambda number: self.show_page(list(_PAGES)[number]))
         pages.currentRowChanged.connect(self._draw_sidebar_icons)
         brand = row(

@@ -143,7 +143,7 @@ class Driver:
 
     def go(self, page):
         sidebar = self.window.sidebar
-        [item] = sidebar.findItems(f" {tr(page)}", Qt.MatchFlag.MatchExactly)
+        [item] = sidebar.findItems(tr(page), Qt.MatchFlag.MatchExactly)
         QTest.mouseClick(sidebar.viewport(), LEFT, PLAIN, sidebar.visualItemRect(item).center())
         self.settle()
 

@@ -38,9 +38,7 @@ class Welcome(QWidget):
     skipped = Signal()
     finished = Signal(object)
 
-    def __init__(
-        self,
-    ) -> None:
+    def __init__(self) -> None:
         super().__init__()
         self.begun = False
         self.banner, self._meter = Banner(closable=False), Meter()
@@ -80,11 +78,10 @@ class Welcome(QWidget):
         jobs.start(self, lambda job: approvals.installed_apps(), self._offer_apps, self.banner.fail)
 
     def _without_keyring(self, error: SasError) -> None:
-        """The other choice is shown before the click, so nothing falls back silently."""
+        """The other choice takes effect only with a later click, so nothing falls back silently."""
         self._store_hint.setText(tr("No keyring is usable here, so a file is suggested."))
         self._store_hint.setToolTip(words.tooltip(str(error)))
-        if not self.begun:
-            self._store.choose(InFile())
+        self._store.choose(InFile())
 
     def _offer_apps(self, entries: list[DesktopEntry]) -> None:
         self._apps = [(entry.title, entry.path) for entry in entries]
