@@ -13,8 +13,8 @@ from sas_engine.store.store import FREEING, Store
 
 MAX_XATTR_SIZE = 64 * 1024
 
-# Not "system.": an ACL that is stored but not enforced would mislead.
-_NAMESPACES = (b"user.", b"trusted.", b"security.")
+# An ACL, label or capability that is stored but not enforced would mislead.
+_NAMESPACES = (b"user.", b"trusted.")
 
 
 class Xattrs:

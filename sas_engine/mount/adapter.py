@@ -57,7 +57,6 @@ class Adapter:
         self._view = view
         self._gated = gate is not None
         self._requests = Requests(card, view, gate)
-        self._requests.new_status = fuse.c_stat
         self._session: int | None = None
         self._stopping = threading.Event()
         self._served = threading.Event()
@@ -67,7 +66,7 @@ class Adapter:
         """Mount, and answer requests on this thread, the main one, until unmounted or stopped."""
 
         def init(connection: int) -> int:
-            self._requests.caller = fuse._libfuse.fuse_get_context().contents
+            self._requests.attach(fuse._libfuse.fuse_get_context().contents, fuse.c_stat)
             self._session = self._requests.caller.fuse
             on_ready()
             return 0
@@ -118,7 +117,7 @@ class Adapter:
             "subtype": "sas",
             "use_ino": True,
             "big_writes": True,
-            "default_permissions": True,
+            "default_permissions": self._view.other_users,
             "entry_timeout": names,
             "attr_timeout": attributes,
             "negative_timeout": 0,
@@ -159,7 +158,8 @@ class Adapter:
             self._card.store.fail(error)
 
     def _keep_time(self) -> None:
-        admitted = self._requests.admitted
+        permissions = self._requests.permissions
+        uses = permissions.uses
         while not self._served.wait(_TICK_SECONDS):
             if self._stopping.is_set():
                 self._interrupt()
@@ -168,8 +168,8 @@ class Adapter:
                 if hiding and time.monotonic() - hiding.since > _TICK_SECONDS:
                     self._finish_hiding()
                 self._card.tick()
-            if admitted != self._requests.admitted:
-                admitted, self.last_used = self._requests.admitted, time.monotonic()
+            if uses != permissions.uses:
+                uses, self.last_used = permissions.uses, time.monotonic()
 
     def _interrupt(self) -> None:
         with self._card.lock:

@@ -20,7 +20,7 @@ from sas_engine.store.store import URGENT
 _CACHED_FOLDERS = 4096
 _SPARED_NAMES = 1024
 
-is_hidden_name = re.compile(rb"\.fuse_hidden[0-9a-f]{16}\Z").match
+_HIDDEN_NAME = re.compile(rb"/\.fuse_hidden[0-9a-f]{16}\Z")
 
 
 @dataclass(slots=True)
@@ -61,6 +61,10 @@ class Paths:
         if name in self.hidden:
             return self.hidden[name].ino
         return self._fs.find(self._folders.get(parent) or self._find_folder(parent), name)
+
+    def is_hidden(self, path: bytes) -> bool:
+        """Whether the name has the form that libfuse uses."""
+        return _HIDDEN_NAME.search(path) is not None
 
     def lookup(self, path: bytes) -> int:
         ino = self.find(path)

@@ -1,4 +1,4 @@
-"""libfuse's callbacks, one method each: ask the gate, then call the filesystem.
+"""libfuse's callbacks, one method each: check the caller, then call the filesystem.
 
 They take libfuse's own arguments and fill its structures directly, because Python calls per request are
 the cost that matters. The gate decides at each call that names a path. Calls on a handle don't ask again:
@@ -15,11 +15,12 @@ from itertools import count
 from typing import Any, NamedTuple
 
 from sas_engine.access.gate import Gate, Grant
-from sas_engine.errors import Denied, PosixError
+from sas_engine.errors import PosixError
 from sas_engine.fs.card import Card
 from sas_engine.fs.inode import Inode, Owner
 from sas_engine.fs.schema import NAME_MAX, ROOT
-from sas_engine.mount.paths import Paths, is_hidden_name
+from sas_engine.mount.paths import Paths
+from sas_engine.mount.permissions import Permissions
 from sas_engine.mount.view import View
 from sas_engine.store.extent import RECORD_SIZE
 from sas_engine.store.layout import BLOCK_SIZE
@@ -30,6 +31,7 @@ Pointer = Any
 NO_ID = 0xFFFFFFFF
 """No user or group has this number."""
 
+_ACCESS = (os.R_OK, os.W_OK, os.R_OK | os.W_OK, os.R_OK | os.W_OK)
 _BILLION = 10**9
 _UTIME_NOW, _UTIME_OMIT = (1 << 30) - 1, (1 << 30) - 2
 
@@ -48,40 +50,46 @@ class Handle(NamedTuple):
 
 class Requests:
     caller: Any
-    """libfuse's context, which it rewrites in place for each request: uid, gid, pid."""
 
     def __init__(self, card: Card, view: View, gate: Gate | None) -> None:
         self._card = card
         self._fs = card.fs
         self._view = view
-        self._gate = gate
-        self._only_user = view.other_users and not view.keep_owners
+        self._gated = gate is not None
         self.paths = Paths(card.fs)
+        self.permissions = permissions = Permissions(card.fs, self.paths, view, gate)
+        self._admit, self._reach, self._reach_entry = (
+            permissions.admit,
+            permissions.reach,
+            permissions.reach_entry,
+        )
         self.handles: dict[int, Handle] = {}
         self._handle_numbers = count(1)
         self._mounted_at = time.time_ns()
-        self.admitted = 0
-        """Grows whenever the card is used."""
+
+    def attach(self, caller: Any, new_status: Callable[[], Any]) -> None:
+        """Take libfuse's context of the serving thread, and what makes an empty `struct stat`."""
+        self.caller = self.permissions.caller = caller
+        self._new_status = new_status
 
     # Attributes
 
     def getattr(self, path: bytes, status: Pointer) -> int:
         if path == b"/":
             return self._getattr_of_top(status)
-        grant = self._admit()
-        ino = self.paths.find(path)
-        if ino is None:
-            if is_hidden_name(path.rpartition(b"/")[2]):
+        inode = self.permissions.look_up(path)
+        if inode is None:
+            if self.paths.is_hidden(path):
                 self._mark_request()
-            elif grant:
-                grant.check(path, is_dir=False, write=False)
             return -errno.ENOENT
-        inode = self._fs.stat(ino)
-        if grant:
-            self._check(grant, path, inode, write=False)
         if self.paths.hidden and (hidden := self.paths.hidden.get(path.rpartition(b"/")[2])) and hidden.open:
             inode.nlink += 1  # libfuse takes off one for the hidden name.
         return self._describe(inode, status[0])
+
+    def access(self, path: bytes, access: int) -> None:
+        ino = self._reach(path, access)
+        if access & os.X_OK and not (mode := self._fs.stat(ino).mode) & 0o111 and not stat.S_ISDIR(mode):
+            raise PosixError(errno.EACCES)  # Even for root.
 
     def fgetattr(self, _: bytes | None, status: Pointer, info: Pointer) -> int:
         return self._describe(self._fs.stat(self.handles[info[0].fh].ino), status[0])
@@ -100,7 +108,7 @@ class Requests:
         )
 
     def truncate(self, path: bytes, size: int) -> None:
-        self._fs.truncate(self._reach(path, write=True), size)
+        self._fs.truncate(self._reach(path, os.W_OK), size)
 
     def ftruncate(self, _: bytes | None, size: int, info: Pointer) -> None:
         self._fs.truncate(self.handles[info[0].fh].ino, size)
@@ -115,13 +123,13 @@ class Requests:
     # Names
 
     def mknod(self, path: bytes, mode: int, device: int) -> None:
-        self._fs.create(*self._reach_new(path), mode, self._owner(), device)
+        self._fs.create(*self._reach_entry(path), mode, self._owner(), device)
 
     def mkdir(self, path: bytes, mode: int) -> None:
-        self._fs.create(*self._reach_new(path, is_dir=True), stat.S_IFDIR | mode, self._owner())
+        self._fs.create(*self._reach_entry(path, is_dir=True), stat.S_IFDIR | mode, self._owner())
 
     def symlink(self, target: bytes, path: bytes) -> None:
-        self._fs.symlink(*self._reach_new(path), target, self._owner())
+        self._fs.symlink(*self._reach_entry(path), target, self._owner())
 
     def readlink(self, path: bytes, buffer: Pointer, size: int) -> None:
         target = self._fs.readlink(self._reach(path))[: size - 1] + b"\0"
@@ -132,16 +140,16 @@ class Requests:
         if grant := self._admit():
             for name in self.paths.names_of(old, ino, self._fs.stat(ino).nlink):
                 grant.check_link(name, new)
-        self._fs.link(ino, *self.paths.split(new))
+        self._fs.link(ino, *self.permissions.writable_place(new))
         self.paths.named(ino, old, new)
 
     def unlink(self, path: bytes) -> None:
-        if self.caller.pid == 0 and is_hidden_name(path.rpartition(b"/")[2]):
+        if self.caller.pid == 0 and self.paths.is_hidden(path):
             return  # libfuse is tidying up a name that the card never had.
-        self._fs.unlink(*self._reach_new(path))
+        self._fs.unlink(*self._reach_entry(path))
 
     def rmdir(self, path: bytes) -> None:
-        self._fs.rmdir(*self._reach_new(path, is_dir=True))
+        self._fs.rmdir(*self._reach_entry(path, is_dir=True))
         self.paths.folder_changed(moved=False)
 
     def rename(self, old: bytes, new: bytes) -> None:
@@ -151,7 +159,7 @@ class Requests:
             self._rename(old, new)
             hiding.hidden.spared = False
         elif self.request_is_marked():
-            self._reach_new(old)
+            self._reach_entry(old)
             self.paths.hide(old, new.rpartition(b"/")[2])
         else:
             self._rename(old, new)
@@ -164,7 +172,7 @@ class Requests:
             inside = self._fs.walk(ino) if is_dir else ()
             below = ((path, entry.kind == stat.S_IFDIR) for path, entry in inside)
             grant.check_rename(old, new, is_dir=is_dir, below=below)
-        self._fs.rename(*paths.split(old), *paths.split(new))
+        self._fs.rename(*self.permissions.writable_place(old), *self.permissions.writable_place(new))
         if is_dir:
             paths.folder_changed(moved=True)
         else:
@@ -173,19 +181,19 @@ class Requests:
     # Files
 
     def create(self, path: bytes, mode: int, info: Pointer) -> None:
-        inode = self._fs.create(*self._reach_new(path), mode, self._owner())
+        inode = self._fs.create(*self._reach_entry(path), mode, self._owner())
         self._open_file(inode.ino, info[0])
 
     def open(self, path: bytes, info: Pointer) -> None:
         file = info[0]
-        writes = bool(file.flags & (os.O_ACCMODE | os.O_TRUNC))
-        ino = self._reach(path, write=writes)
-        if writes:
+        access = _ACCESS[file.flags & os.O_ACCMODE]
+        ino = self._reach(path, access)
+        if access & os.W_OK:
             self._fs.store.check_writable()
         self._open_file(ino, file)
 
     def read(self, _: bytes | None, buffer: Pointer, size: int, offset: int, info: Pointer) -> int:
-        self.admitted += 1
+        self.permissions.uses += 1
         start = position = addressof(buffer.contents)
         for part in self._fs.data.read(self._fs.stat(self.handles[info[0].fh].ino), offset, size):
             memmove(position, part, len(part))
@@ -193,7 +201,7 @@ class Requests:
         return position - start
 
     def write(self, _: bytes | None, buffer: Pointer, size: int, offset: int, info: Pointer) -> int:
-        self.admitted += 1
+        self.permissions.uses += 1
         file = info[0]
         ino = self.handles[file.fh].ino
         if file.flags & os.O_APPEND:
@@ -214,7 +222,7 @@ class Requests:
     # Folders
 
     def opendir(self, path: bytes, info: Pointer) -> None:
-        ino, grant = self._reach(path), self._admit()
+        ino, grant = self._reach(path, os.R_OK), self._admit()
         info[0].fh = self._new_handle(
             Handle(ino, self.caller.pid, (path.rstrip(b"/"), grant) if grant else None)
         )
@@ -225,7 +233,7 @@ class Requests:
         # With every offset 0, libfuse keeps the whole listing, so changes meanwhile can't upset it.
         handle = self.handles[info[0].fh]
         folder, listing = handle.ino, handle.listing
-        status = self.new_status()
+        status = self._new_status()
         status.st_mode = stat.S_IFDIR
         for name, status.st_ino in ((b".", folder), (b"..", self._fs.stat(folder).link)):
             fill(buffer, name, status, 0)
@@ -234,19 +242,16 @@ class Requests:
                 status.st_mode = kind
                 fill(buffer, name, status, 0)
 
-    new_status: Callable[[], Any]
-    """Makes an empty `struct stat`."""
-
     fsyncdir = fsync
     releasedir = release
 
     # Extended attributes
 
     def getxattr(self, path: bytes, name: bytes, buffer: Pointer, size: int) -> int:
-        if name == b"security.capability":
-            # The kernel asks before each cached write, whoever holds the handle. The mount is nosuid.
-            return -errno.ENODATA
-        return _hand_over(self._fs.xattrs.get(self._reach(path), name), buffer, size)
+        if name.startswith((b"security.", b"system.")):
+            # Asked before each cached write, whoever holds the handle. This answer also stops `ls` asking.
+            return -errno.ENOTSUP
+        return _hand_over(self._fs.xattrs.get(self._reach(path, os.R_OK), name), buffer, size)
 
     def listxattr(self, path: bytes, buffer: Pointer, size: int) -> int:
         return _hand_over(
@@ -254,13 +259,10 @@ class Requests:
         )
 
     def setxattr(self, path: bytes, name: bytes, value: Pointer, size: int, flags: int) -> None:
-        ino = self._reach(path, write=True)
-        if name == b"security.capability":
-            raise PosixError(errno.ENOTSUP)
-        self._fs.xattrs.set(ino, name, string_at(value, size), flags)
+        self._fs.xattrs.set(self._reach(path, os.W_OK), name, string_at(value, size), flags)
 
     def removexattr(self, path: bytes, name: bytes) -> None:
-        self._fs.xattrs.remove(self._reach(path, write=True), name)
+        self._fs.xattrs.remove(self._reach(path, os.W_OK), name)
 
     # Telling one request from the next
 
@@ -274,42 +276,11 @@ class Requests:
         """
         self.caller.gid = NO_ID
 
-    # The gate
-
-    def _admit(self) -> Grant | None:
-        """Refuse an outsider. Return the caller's grant if there is more to check."""
-        if self._gate:
-            grant = self._gate.admit(self.caller.pid)
-            self.admitted += 1
-            return None if grant.unrestricted else grant
-        if self._only_user and self.caller.uid not in (self._view.uid, 0):
-            raise Denied("The card is mounted for another user.")
-        self.admitted += 1
-        return None
-
-    def _reach(self, path: bytes, *, write: bool = False) -> int:
-        grant = self._admit()
-        ino = self.paths.lookup(path)
-        if grant:
-            self._check(grant, path, self._fs.stat(ino), write=write)
-        return ino
-
-    def _reach_new(self, path: bytes, *, is_dir: bool = False) -> tuple[int, bytes]:
-        """The folder and the name of an entry that is about to be made or removed."""
-        if grant := self._admit():
-            grant.check(path, is_dir=is_dir, write=True)
-        return self.paths.split(path)
-
-    def _check(self, grant: Grant, path: bytes, inode: Inode, *, write: bool) -> None:
-        is_dir = stat.S_ISDIR(inode.mode)
-        for name in self.paths.names_of(path, inode.ino, 1 if is_dir else inode.nlink):
-            grant.check(name, is_dir=is_dir, write=write)
-
     def _getattr_of_top(self, status: Pointer) -> int:
         if self._view.other_users and self.caller.uid != 0:
             self._admit()
         top = self._fs.stat(ROOT)
-        if self._gate:
+        if self._gated:
             # The kernel keeps these where anyone can read them without a request.
             top.nlink = 1
             top.atime = top.mtime = top.ctime = self._mounted_at

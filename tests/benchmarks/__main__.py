@@ -33,8 +33,8 @@ def main():
                 for measure, system, value in TRIALS[name]():
                     print(f"round {number}: {measure}, {system}: {value:,.2f}", file=sys.stderr, flush=True)
                     samples[measure][system].append(value)
-    if arguments.samples:
-        arguments.samples.write_text(json.dumps(samples, indent=1))
+            if arguments.samples:
+                arguments.samples.write_text(json.dumps(samples, indent=1))
     print(report.tables(samples))
     if arguments.write_docs:
         report.write_docs(samples)

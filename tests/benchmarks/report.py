@@ -11,6 +11,7 @@ ROOT = Path(__file__).parents[2]
 PEERS = ("gocryptfs", "CryFS", "securefs")
 UNITS = {
     "PostMark": "transactions/s",
+    "PostMark on one core": "transactions/s",
     "Streaming write": "MiB/s",
     "Streaming read": "MiB/s",
     "Untar": "files/s",
@@ -33,7 +34,19 @@ UNITS = {
     "Idle service": "MB",
     "Console start": "s",
 }
-BESIDE_PEERS = list(UNITS)[:8]
+STREAMING = ["Streaming write", "Streaming read"]
+FILE_WORK = ["Untar", "ls -lR", "rm -r", "Random read", "Random write"]
+BESIDE_PEERS = ["PostMark", "PostMark on one core", *STREAMING, *FILE_WORK]
+ON_SLOW_CARD = [
+    "Slow write",
+    "Slow read",
+    "Slow fill",
+    "Durable saves",
+    "Bytes a save",
+    "Slow PostMark",
+    "Aged write",
+]
+AT_SCALE = ["Cost an operation", "Mount", "Mount process"]
 
 
 @dataclass(frozen=True)
@@ -64,15 +77,21 @@ class Target:
 
 
 TARGETS = [
-    Target("PostMark, whitelist enforced, against gocryptfs", "PostMark", "SAS", "gocryptfs", 1),
-    Target("The same, mounted by root `--for` a user", "PostMark", "SAS, --for", "gocryptfs", 1),
-    Target("PostMark, `--any-app`, against gocryptfs", "PostMark", "SAS, any app", "gocryptfs", 1.3),
+    *(
+        Target(f"{measure}, {mount}, against gocryptfs", measure, system, "gocryptfs", least)
+        for measure in BESIDE_PEERS[:2]
+        for mount, system, least in (
+            ("whitelist enforced", "SAS", 1),
+            ("mounted `--for` a user", "SAS, --for", 1),
+            ("`--any-app`", "SAS, any app", 1.3),
+        )
+    ),
     *(
         Target(f"{measure}, against {peer}", measure, "SAS", peer, least)
-        for measure in BESIDE_PEERS[1:3]
+        for measure in STREAMING
         for peer, least in (("gocryptfs", 1), ("CryFS", 2))
     ),
-    *(Target(f"{measure}, against CryFS", measure, "SAS", "CryFS", 1) for measure in BESIDE_PEERS[3:]),
+    *(Target(f"{measure}, against CryFS", measure, "SAS", "CryFS", 1) for measure in FILE_WORK),
     Target("Slow card: streaming write, against the raw device", "Slow write", "SAS", "raw device", 0.9),
     Target("Slow card: streaming read, against the raw device", "Slow read", "SAS", "raw device", 0.9),
     Target("Slow card: a format's fill, against the raw device", "Slow fill", "SAS", "raw device", 0.9),
@@ -140,7 +159,7 @@ def sections(samples):
         if measure in samples
     ]
     suites = [
-        (f"`{suite}`", *(spread(samples[measure][name]) for measure in BESIDE_PEERS[1:3]))
+        (f"`{suite}`", *(spread(samples[measure][name]) for measure in STREAMING))
         for name in samples.get("Streaming read", ())
         if name.startswith("SAS") and (suite := name.partition(", ")[2] or "aes-256-gcm")
     ]
@@ -149,19 +168,18 @@ def sections(samples):
             f"{measure}, {UNITS[measure]}",
             "; ".join(f"{name} {spread(each)}" for name, each in samples[measure].items()),
         )
-        for measure in list(UNITS)[8:15]
+        for measure in ON_SLOW_CARD
         if measure in samples
     ]
-    scaled = list(UNITS)[15:18]
     scale = [
-        (case, *(spread(samples[measure][case]) for measure in scaled)) for case in samples.get("Mount", ())
+        (case, *(spread(samples[measure][case]) for measure in AT_SCALE)) for case in samples.get("Mount", ())
     ]
     return {
         "targets": table(["Work", "Result", "Target", "Met"], targets),
         "peers": table(["Work", "SAS", *PEERS, "SAS against gocryptfs"], peers),
         "suites": table(["Suite", "Write, MiB/s", "Read, MiB/s"], suites),
         "slow": table(["Work", "Results"], slow),
-        "scale": table(["Card", *(f"{measure}, {UNITS[measure]}" for measure in scaled)], scale),
+        "scale": table(["Card", *(f"{measure}, {UNITS[measure]}" for measure in AT_SCALE)], scale),
         "size": table(["Part", "Lines"], lines_of_code()),
     }
 

@@ -35,6 +35,17 @@ def drop_caches():
 
 
 @contextlib.contextmanager
+def one_core():
+    """For all that starts inside. No request then waits for another core to wake, which varies widely."""
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(allowed)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+
+@contextlib.contextmanager
 def scratch():
     """On a real disk, and open to other users."""
     with tempfile.TemporaryDirectory(prefix="sas-bench-", dir="/var/tmp") as folder:

@@ -8,7 +8,7 @@ import statistics
 
 from sas_engine.api.cards import open_card
 from sas_engine.fs.schema import ROOT
-from tests.benchmarks.rig import GIB, MIB, drop_caches, fresh_disk, run, timed
+from tests.benchmarks.rig import GIB, MIB, drop_caches, fresh_disk, one_core, run, timed
 from tests.benchmarks.systems import PYTHON, SAS, Sas
 from tests.benchmarks.throughput import PROGRAMS, SLOW_CARD, fio
 
@@ -22,7 +22,7 @@ CASES = {
 
 def many_files():
     for name, (count, per_folder, size) in CASES.items():
-        with fresh_disk(size) as disk, Sas().on(disk) as system:
+        with one_core(), fresh_disk(size) as disk, Sas().on(disk) as system:
             system.run(PYTHON, PROGRAMS, "populate", system.folder, count, per_folder)
             system.run("ls", "-lR", system.folder)
             peak = system.peak_bytes()

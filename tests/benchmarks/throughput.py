@@ -9,7 +9,7 @@ from pathlib import Path
 from sas_engine.device.file import open_device
 from sas_engine.progress import Phase
 from sas_engine.store.fill import fill
-from tests.benchmarks.rig import GIB, MIB, drop_caches, fresh_disk, run, scratch, timed
+from tests.benchmarks.rig import GIB, MIB, drop_caches, fresh_disk, one_core, run, scratch, timed
 from tests.benchmarks.systems import PYTHON, BareSas, Cryfs, Gocryptfs, Sas, Securefs
 
 PROGRAMS = Path(__file__).with_name("programs.py")
@@ -51,10 +51,15 @@ def stream(system, size):
     return size / MIB / seconds, size / MIB / system.time_reading(*fio(path, "read", size, "--bs=1M"))
 
 
-def postmark():
+def postmark(measure="PostMark"):
     variants = {"SAS, any app": Sas(enforced=False), "SAS, --for": Sas(options=("--for", "nobody"))}
     for name, system in each(SAS_AND_PEERS | variants):
-        yield "PostMark", name, 5000 / postmark_seconds(system, 1000, 5000)
+        yield measure, name, 5000 / postmark_seconds(system, 1000, 5000)
+
+
+def postmark_on_one_core():
+    with one_core():
+        yield from postmark("PostMark on one core")
 
 
 def streaming():
@@ -123,8 +128,9 @@ def the_papers_tables():
         "write-through, no cipher": BareSas("none", write_through=True),
         "gocryptfs on sync": Gocryptfs("sync"),
     }
-    for name, system in each(systems, size=SLOW_CARD, slow=True):
-        yield "Slow PostMark", name, 1000 / postmark_seconds(system, 500, 1000)
+    with one_core():
+        for name, system in each(systems, size=SLOW_CARD, slow=True):
+            yield "Slow PostMark", name, 1000 / postmark_seconds(system, 500, 1000)
 
 
 def _write_archive(path, count):
@@ -144,4 +150,13 @@ def _seconds_to_fill(path):
     return began[Phase.VERIFYING] - began[Phase.FILLING]
 
 
-TRIALS = [postmark, streaming, random_access, tree, slow_streaming, durable_saves, the_papers_tables]
+TRIALS = [
+    postmark,
+    postmark_on_one_core,
+    streaming,
+    random_access,
+    tree,
+    slow_streaming,
+    durable_saves,
+    the_papers_tables,
+]

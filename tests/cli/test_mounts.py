@@ -27,12 +27,40 @@ def own_fuse(public_path):
         yield ["nsenter", f"--mount=/proc/{holder.pid}/ns/mnt"]
 
 
-def test_a_user_mounts_their_own_card_in_a_process_that_they_cant_look_into(user, own_fuse):
-    def shell(script, expect=0):
+@pytest.fixture
+def shell(user, own_fuse):
+    """Run a script as the user, where they may mount."""
+
+    def run(script, expect=0):
         become = ["setpriv", f"--reuid={user.uid}", f"--regid={user.gid}", "--clear-groups"]
         command = [*own_fuse, *become, "sh", "-ec", f"cd; {script}"]
         return user.run(*command, expect=expect, user=0, group=0)
 
+    return run
+
+
+def test_modes_bind_a_user_on_their_own_card_as_they_do_on_the_host(shell):
+    probe = """
+        mkdir locked closed blind
+        for file in sealed secret locked/f closed/f blind/f; do echo x > $file; done
+        chmod 400 sealed; chmod 200 secret; chmod 500 locked; chmod 600 closed; chmod 300 blind
+        for try in 'cat sealed' 'echo > sealed' 'truncate -s0 sealed' 'test -w sealed' 'test -x sealed' \\
+            'cat secret' 'echo >> secret' 'touch locked/new' 'rm locked/f' 'mv locked/f .' \\
+            'mv secret locked' 'ln secret locked/l' 'mkdir locked/d' 'echo > locked/f' 'cat closed/f' \\
+            'cd closed' 'ls blind' 'cat blind/f' 'rm -f sealed'
+        do if sh -c "$try" >/dev/null 2>&1; then echo "yes $try"; else echo "no $try"; fi; done
+    """
+    shell("sas key create own --store file; sas format card.img --size 8M --key own --any-app --quick")
+    shell("sas mount card.img card")
+    try:
+        on_card = shell(f"cd card; {probe}").stdout
+    finally:
+        shell("sas unmount card")
+    assert on_card == shell(f"mkdir host; cd host; {probe}").stdout
+    assert (on_card.count("yes "), on_card.count("no ")) == (5, 14)
+
+
+def test_a_user_mounts_their_own_card_in_a_process_that_they_cant_look_into(user, shell):
     (user.home / "note").write_text(SECRET)
     shell(
         """sas key create own --store file; sas policy create own; sas policy allow own cp cat

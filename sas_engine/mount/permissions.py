@@ -1,0 +1,83 @@
+"""Whether the caller of a request may do it: by the gate, the path rules and the files' modes."""
+
+import errno
+import os
+import stat
+from typing import Any
+
+from sas_engine.access.gate import Gate, Grant
+from sas_engine.errors import Denied, PosixError
+from sas_engine.fs.filesystem import Filesystem
+from sas_engine.fs.inode import Inode
+from sas_engine.mount.paths import Paths
+from sas_engine.mount.view import View
+
+
+class Permissions:
+    caller: Any
+    """libfuse's context, which it rewrites in place for each request: uid, gid, pid."""
+
+    def __init__(self, fs: Filesystem, paths: Paths, view: View, gate: Gate | None) -> None:
+        self._fs = fs
+        self._paths = paths
+        self._gate = gate
+        self._users = (view.uid, 0) if view.other_users and not view.keep_owners else None
+        # With other users, the kernel checks modes. Alone, the user owns every file, and checking
+        # the owner's bits here saves the request that the kernel makes after each change to a folder.
+        self._checks_modes = not view.other_users and view.uid != 0
+        self.uses = 0
+        """Grows whenever the card is used."""
+
+    def admit(self) -> Grant | None:
+        """Refuse an outsider. Return the caller's grant if there is more to check."""
+        if self._gate:
+            grant = self._gate.admit(self.caller.pid)
+            self.uses += 1
+            return None if grant.unrestricted else grant
+        if self._users and self.caller.uid not in self._users:
+            raise Denied("The card is mounted for another user.")
+        self.uses += 1
+        return None
+
+    def look_up(self, path: bytes) -> Inode | None:
+        grant = self.admit()
+        ino = self._paths.find(path)
+        if self._checks_modes and not self._paths.is_hidden(path):
+            self._require(self._paths.split(path)[0], os.X_OK)
+        inode = None if ino is None else self._fs.stat(ino)
+        if grant and inode:
+            self._check_each_name(grant, path, inode, write=False)
+        elif grant and not self._paths.is_hidden(path):
+            grant.check(path, is_dir=False, write=False)
+        return inode
+
+    def reach(self, path: bytes, access: int = 0, *, write: bool = False) -> int:
+        """The inode at `path`. Its mode must grant `access`; `write` marks a change that needs no bit."""
+        grant = self.admit()
+        ino = self._paths.lookup(path)
+        if grant:
+            self._check_each_name(grant, path, self._fs.stat(ino), write=write or bool(access & os.W_OK))
+        if self._checks_modes and access:
+            self._require(ino, access)
+        return ino
+
+    def reach_entry(self, path: bytes, *, is_dir: bool = False) -> tuple[int, bytes]:
+        """The folder and the name of an entry that is about to be made or removed."""
+        if grant := self.admit():
+            grant.check(path, is_dir=is_dir, write=True)
+        return self.writable_place(path)
+
+    def writable_place(self, path: bytes) -> tuple[int, bytes]:
+        place = self._paths.split(path)
+        if self._checks_modes:
+            self._require(place[0], os.W_OK | os.X_OK)
+        return place
+
+    def _require(self, ino: int, access: int) -> None:
+        if self._fs.stat(ino).mode >> 6 & access != access:
+            raise PosixError(errno.EACCES)
+
+    def _check_each_name(self, grant: Grant, path: bytes, inode: Inode, *, write: bool) -> None:
+        is_dir = stat.S_ISDIR(inode.mode)
+        for name in self._paths.names_of(path, inode.ino, 1 if is_dir else inode.nlink):
+            grant.check(name, is_dir=is_dir, write=write)
