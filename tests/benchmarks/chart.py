@@ -5,7 +5,7 @@ from statistics import median
 from xml.sax.saxutils import escape
 
 _COLOURS = ("#2a63e0", "#8a94a6", "#c9ced8")
-_WIDTH, _LEFT, _RIGHT, _TOP, _BAR, _GAP = 760, 130, 60, 64, 14, 14
+_WIDTH, _LEFT, _RIGHT, _TOP, _BAR, _GAP = 780, 160, 60, 64, 14, 14
 
 
 def bar_chart(title, groups):
