@@ -1,5 +1,5 @@
 #!/bin/sh
-# Build dist/*.deb from the sdist and the wheel in dist/, for this machine's release and processor.
+# Build dist/*.deb from this checkout and its sdist and wheel, for this machine's release and processor.
 set -eu
 cd "$(dirname "$0")/../.."
 
@@ -14,6 +14,7 @@ fi
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 tar -xf "dist/sas-$version.tar.gz" -C "$work"
+cp -R docs packaging resources "$work/sas-$version"
 source="$work/sas-$version"
 
 echo "Fetching the pinned wheels"

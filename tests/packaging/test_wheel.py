@@ -37,7 +37,7 @@ def run(*command, expect=0, **options):
 
 def copy_source(target):
     """A build writes into its source folder, so it gets a copy."""
-    top = "MANIFEST.in Makefile README.md pyproject.toml docs packaging resources sas_admin sas_engine tests"
+    top = "README.md pyproject.toml resources sas_admin sas_engine"
     target.mkdir()
     run("cp", "-a", *top.split(), target, cwd=ROOT)
     return target
@@ -55,10 +55,10 @@ def test_the_wheel_built_from_the_sdist_works_in_a_clean_environment_with_and_wi
     [sdist], [wheel] = tmp_path.glob("*.tar.gz"), tmp_path.glob("*.whl")
     with tarfile.open(sdist) as archive:
         in_sdist = {name.partition("/")[2] for name in archive.getnames()}
-    assert {"Makefile", "packaging/debian/rules", "docs/commands.md", *files_under("resources")} <= in_sdist
     with zipfile.ZipFile(wheel) as archive:
         in_wheel = set(archive.namelist())
-    assert files_under("sas_engine") | {f"sas_admin/{name}" for name in files_under("resources")} <= in_wheel
+    product = files_under("sas_engine") | {f"sas_admin/{name}" for name in files_under("resources")}
+    assert product <= in_sdist & in_wheel
 
     run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv")
     bin = tmp_path / "venv/bin"
