@@ -28,8 +28,6 @@ except (OSError, AttributeError) as error:
         "(libfuse2t64 on newer systems), or use `sas export`."
     ) from error
 
-__all__ = ["Adapter", "View"]
-
 _log = logging.getLogger(__name__)
 
 _TICK_SECONDS = 0.25

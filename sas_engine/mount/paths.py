@@ -45,7 +45,7 @@ class Paths:
     def __init__(self, fs: Filesystem) -> None:
         self._fs = fs
         self._folders: dict[bytes, int] = {}
-        self.hidden: dict[bytes, Hidden] = {}
+        self._hidden: dict[bytes, Hidden] = {}
         self.hiding: Hiding | None = None
         self._names: dict[int, set[bytes]] | None = None
 
@@ -55,12 +55,14 @@ class Paths:
         return self._folders.get(parent) or self._find_folder(parent), name
 
     def find(self, path: bytes) -> int | None:
-        parent, _, name = path.rpartition(b"/")
-        if not name:
+        if path == b"/":
             return ROOT
-        if name in self.hidden:
-            return self.hidden[name].ino
-        return self._fs.find(self._folders.get(parent) or self._find_folder(parent), name)
+        if hidden := self.hidden_at(path):
+            return hidden.ino
+        return self._fs.find(*self.split(path))
+
+    def hidden_at(self, path: bytes) -> Hidden | None:
+        return self._hidden.get(path.rpartition(b"/")[2]) if self._hidden else None
 
     def is_hidden(self, path: bytes) -> bool:
         """Whether the name has the form that libfuse uses."""
@@ -74,7 +76,7 @@ class Paths:
 
     def names_of(self, path: bytes, ino: int, links: int) -> list[bytes]:
         """Every path by which a file is known, or was until it was unlinked."""
-        hidden = self.hidden.get(path.rpartition(b"/")[2])
+        hidden = self.hidden_at(path)
         names = [hidden.former_path if hidden else path]
         if links > (0 if hidden else 1):
             if self._names is None:
@@ -96,7 +98,7 @@ class Paths:
     def hide(self, path: bytes, hidden_name: bytes) -> None:
         self._fs.store.begin(URGENT)
         folder, name = self.split(path)
-        hidden = self.hidden[hidden_name] = Hidden(self._fs.lookup(folder, name), path)
+        hidden = self._hidden[hidden_name] = Hidden(self._fs.lookup(folder, name), path)
         self.hiding = Hiding(folder, name, hidden, time.monotonic())
 
     def finish_hiding(self) -> None:
@@ -106,10 +108,10 @@ class Paths:
 
     def closed(self, ino: int) -> None:
         """The file's last handle is gone."""
-        for name, hidden in list(self.hidden.items()):
+        for name, hidden in list(self._hidden.items()):
             hidden.open = hidden.open and hidden.ino != ino
-            if not hidden.open and (not hidden.spared or len(self.hidden) > _SPARED_NAMES):
-                del self.hidden[name]
+            if not hidden.open and (not hidden.spared or len(self._hidden) > _SPARED_NAMES):
+                del self._hidden[name]
 
     def _leads_to(self, path: bytes, ino: int) -> bool:
         with suppress(PosixError):
@@ -127,7 +129,7 @@ class Paths:
 
     def _list_linked_files(self) -> dict[int, set[bytes]]:
         """This walks the whole card, but only for a restricted app that meets a file with several names."""
-        held = {hidden.ino for hidden in self.hidden.values()}
+        held = {hidden.ino for hidden in self._hidden.values()}
         names: dict[int, set[bytes]] = {}
         for path, entry in self._fs.walk():
             if entry.kind != stat.S_IFDIR and (entry.ino in held or self._fs.stat(entry.ino).nlink > 1):

@@ -82,7 +82,7 @@ class Requests:
             if self.paths.is_hidden(path):
                 self._mark_request()
             return -errno.ENOENT
-        if self.paths.hidden and (hidden := self.paths.hidden.get(path.rpartition(b"/")[2])) and hidden.open:
+        if (hidden := self.paths.hidden_at(path)) and hidden.open:
             inode.nlink += 1  # libfuse takes off one for the hidden name.
         return self._describe(inode, status[0])
 
@@ -216,7 +216,7 @@ class Requests:
 
     def close_handle(self, number: int) -> None:
         ino = self.handles.pop(number).ino
-        if self._fs.release(ino) and self.paths.hidden:
+        if self._fs.release(ino):
             self.paths.closed(ino)
 
     # Folders
