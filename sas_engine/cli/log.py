@@ -47,7 +47,7 @@ def log(
         say("No event matches." if wanted != EventFilter() or last == 0 else "The log is empty.")
     while True:
         for event in events:
-            say(json.dumps({**asdict(event), "time": event.time.isoformat()}) if as_json else _line(event))
+            say(json.dumps(asdict(event), default=datetime.isoformat) if as_json else _line(event))
         if not follow:
             return
         time.sleep(_POLL_SECONDS)
@@ -64,6 +64,7 @@ def _moment(since: str) -> datetime:
 
 
 def _line(event: Event) -> str:
+    since = f" since {event.since.astimezone():%Y-%m-%d %H:%M:%S}" if event.since else ""
     parts = [
         f"{event.time.astimezone():%Y-%m-%d %H:%M:%S}",
         f"{event.kind:7}",
@@ -73,6 +74,6 @@ def _line(event: Event) -> str:
         event.program,
         event.detail,
         event.file and f"file {event.file}",
-        f"({event.count:,} times)" if event.count > 1 else "",
+        f"({event.count:,} times{since})" if event.count > 1 else "",
     ]
     return "  ".join(filter(None, parts))

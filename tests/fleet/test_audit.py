@@ -1,22 +1,22 @@
 import shutil
 import subprocess
 import sys
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
 
 from sas_engine.errors import Unavailable
 from sas_engine.fleet import audit
-from sas_engine.fleet.audit import Event, Follower, Kind
+from sas_engine.fleet.audit import Event, Follower, Kind, log, summary, throttle
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "audit-v1.jsonl"
 
 
 @pytest.fixture(autouse=True)
 def one_long_window(monkeypatch):
-    monkeypatch.setattr(audit, "WINDOW_SECONDS", 3600)
-    monkeypatch.setattr(audit, "_throttle", audit._Throttle())
+    monkeypatch.setattr(throttle, "WINDOW_SECONDS", 3600)
+    monkeypatch.setattr(log, "_throttle", throttle.Throttle())
 
 
 def details(events):
@@ -83,23 +83,63 @@ def test_a_flood_of_different_events_is_bounded_and_accounted_for():
 def test_the_next_window_has_room_again(monkeypatch):
     for _ in range(10):
         audit.record(Event(Kind.REFUSAL))
-    monkeypatch.setattr(audit.time, "monotonic", lambda: float("inf"))
+    monkeypatch.setattr(throttle.time, "monotonic", lambda: float("inf"))
     audit.record(Event(Kind.REFUSAL))
     assert [event.count for event in audit.read()] == [1] * 5 + [5, 1]
 
 
 def test_the_log_is_bounded_and_refusals_never_push_out_a_change(sas_home, monkeypatch):
-    monkeypatch.setattr(audit, "FILE_SIZE", 1000)
+    monkeypatch.setattr(log, "FILE_SIZE", 1000)
+    monkeypatch.setattr(summary, "LINES", 3)
     audit.record(Event(Kind.ADMIN, "first"))
     for number in range(150):
         audit.record(Event(Kind.REFUSAL, str(number)))
     assert sum(path.stat().st_size for path in (sas_home / "log").iterdir()) < 5000
-    first, *rest = details(audit.read())
-    assert (first, rest) == ("first", [str(number) for number in range(150 - len(rest), 150)])
+    events = audit.read()
+    assert details(events[:5]) == ["first", "0", "1", "2", "Various."]
+    assert details(events[5:]) == [str(number) for number in range(150 - len(events[5:]), 150)]
+    assert sum(event.count for event in events) == 151
+
+
+@pytest.mark.parametrize("kind", [Kind.REFUSAL, Kind.LAUNCH, Kind.LEARNED])
+def test_no_flood_before_or_after_erases_a_launch(kind, monkeypatch):
+    monkeypatch.setattr(log, "FILE_SIZE", 5000)
+    monkeypatch.setattr(summary, "LINES", 5)
+
+    def flood():
+        for number in range(300):
+            # Only an approved app can be launched, though under any name.
+            digest = "0" * 64 if kind is Kind.LAUNCH else f"{number:064}"
+            audit.record(Event(kind, user="desk", program=f"/tmp/{number}", sha256=digest))
+
+    flood()
+    audit.record(launch := Event(Kind.LAUNCH, user="desk", program="/usr/bin/cp", sha256="c" * 64, pid=7))
+    for _ in range(3):
+        audit.flush()
+        flood()
+    audit.flush()
+    assert launch in audit.read()
+    assert sum(event.count for event in audit.read() if event.user == "desk") == 1201
+
+
+def test_one_users_flood_takes_nothing_from_anothers_share():
+    for number in range(1000):
+        audit.record(Event(Kind.REFUSAL, user="noisy", program=f"/{number}"))
+    audit.record(quiet := Event(Kind.REFUSAL, user="quiet", program="/bin/cat"))
+    audit.flush()
+    assert quiet in audit.read()
+    assert [event.user for event in audit.read() if event.kind is Kind.DROPPED] == ["noisy"]
+
+
+def test_the_summary_keeps_a_line_a_day_for_a_year():
+    now = datetime.now(UTC).replace(hour=12)
+    times = [now - timedelta(days=days, hours=hours) for days in (400, 2, 1) for hours in (1, 0)]
+    lines = summary.summarise(Event(Kind.LAUNCH, sha256="c", time=time) for time in times)
+    assert [(line.count, line.since, line.time) for line in lines] == [(2, *times[2:4]), (2, *times[4:])]
 
 
 def test_a_follower_sees_each_event_once_through_rotations(monkeypatch):
-    monkeypatch.setattr(audit, "FILE_SIZE", 500)
+    monkeypatch.setattr(log, "FILE_SIZE", 500)
     follower = Follower()
     assert follower.poll() == []
     for batch in range(20):
@@ -111,7 +151,7 @@ def test_a_follower_sees_each_event_once_through_rotations(monkeypatch):
 
 def test_several_processes_lose_nothing():
     script = (
-        "from sas_engine.fleet import audit; audit.FILE_SIZE = 20_000\n"
+        "from sas_engine.fleet import audit; audit.log.FILE_SIZE = 20_000\n"
         "for number in range(100): audit.record(audit.Event(audit.Kind.ADMIN, str(number)))"
     )
     writers = [subprocess.Popen([sys.executable, "-c", script]) for _ in range(4)]

@@ -1,0 +1,100 @@
+"""An event, and the line of JSON that stores it."""
+
+import json
+import os
+import pwd
+from dataclasses import dataclass, field, fields, replace
+from datetime import UTC, datetime
+from enum import StrEnum
+
+from sas_engine.errors import Unavailable
+
+_VERSION = 1
+_MAX_TEXT = 1024
+
+
+class Kind(StrEnum):
+    ADMIN = "admin"
+    MOUNT = "mount"
+    UNMOUNT = "unmount"
+    LAUNCH = "launch"
+    REFUSAL = "refusal"
+    LEARNED = "learned"
+    """Let through in learn mode; it would have been refused."""
+    DROPPED = "dropped"
+    """Stands for `count` different events that came too fast to be kept."""
+
+
+ACCESS_KINDS = {Kind.LAUNCH, Kind.REFUSAL, Kind.LEARNED, Kind.DROPPED}
+
+
+def user_name(uid: int | None = None) -> str:
+    """The name to log for `uid`; by default, for this process's user."""
+    uid = os.getuid() if uid is None else uid
+    try:
+        return pwd.getpwuid(uid).pw_name
+    except KeyError:
+        return str(uid)
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    kind: Kind
+    detail: str = ""
+    """What was done, or why it was refused. It never holds the name of a file on a card."""
+    user: str = field(default_factory=user_name)
+    card: str = ""
+    """The card's id."""
+    label: str = ""
+    policy: str = ""
+    program: str = ""
+    """The path of the binary that asked, or that was launched."""
+    md5: str = ""
+    sha256: str = ""
+    pid: int = 0
+    file: str = ""
+    """The path on the card. Set it only where the policy has `log_file_names`."""
+    count: int = 1
+    time: datetime = field(default_factory=lambda: datetime.now(UTC))
+    since: datetime | None = None
+    """For one that stands for several: the time of the first. `time` is that of the last."""
+
+    def joined(self, later: "Event") -> "Event":
+        """One event that stands for both."""
+        since = min(self.since or self.time, later.since or later.time)
+        time = max(self.time, later.time)
+        return replace(self, count=self.count + later.count, time=time, since=since, file="")
+
+
+def to_line(event: Event, max_text: int = _MAX_TEXT) -> bytes:
+    entry: dict[str, object] = {"v": _VERSION}
+    for name in _TIMES:
+        if moment := getattr(event, name):
+            entry[name] = moment.astimezone(UTC).isoformat()
+    for name in _FIELD_TYPES:
+        if value := getattr(event, name):
+            entry[name] = value[:max_text] if isinstance(value, str) else value
+    return json.dumps(entry).encode() + b"\n"
+
+
+def from_line(line: bytes) -> Event | None:
+    """None for a line that a crash tore."""
+    try:
+        entry = json.loads(line)
+        if entry["v"] > _VERSION:
+            raise Unavailable("The audit log was written by a newer SAS. Update SAS on this machine.")
+        values = {name: kind(entry[name]) for name, kind in _FIELD_TYPES.items() if name in entry}
+        since = _moment(entry["since"]) if "since" in entry else None
+        return Event(**{"user": "", **values}, time=_moment(entry["time"]), since=since)
+    except (ValueError, TypeError, LookupError):
+        return None
+
+
+def _moment(text: str) -> datetime:
+    return datetime.fromisoformat(text).astimezone(UTC)
+
+
+_TIMES = ("time", "since")
+_FIELD_TYPES: dict[str, type] = {
+    each.name: each.type for each in fields(Event) if isinstance(each.type, type) and each.name not in _TIMES
+}
