@@ -9,6 +9,7 @@ import os
 from pathlib import Path
 
 SYSTEM_RUNTIME_DIR = Path("/run/sas")
+SYSTEM_STATE_DIR = Path("/var/lib/sas")
 
 
 def config_dir() -> Path:
@@ -27,10 +28,15 @@ def state_dir() -> Path:
     if moved := _moved():
         return moved
     if os.geteuid() == 0:
-        return Path("/var/lib/sas")
+        return SYSTEM_STATE_DIR
     import platformdirs
 
     return platformdirs.user_state_path("sas")
+
+
+def state_dir_in(user_home: Path) -> Path:
+    """Another user's `state_dir`, unless they have moved it."""
+    return user_home / ".local/state/sas"
 
 
 def runtime_dir() -> Path:

@@ -30,3 +30,10 @@ OnProgress = Callable[[Progress], None]
 
 def unwatched(progress: Progress) -> None:
     """The `OnProgress` of a caller that doesn't care."""
+
+
+class NotYet(Exception):
+    """The answer takes long, and others are waiting. Ask again once `ready` says so."""
+
+    def __init__(self, ready: Callable[[], bool] = lambda: True) -> None:
+        self.ready = ready

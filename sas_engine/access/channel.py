@@ -100,7 +100,9 @@ class Channel:
         return list(memoryview(packed).cast("I"))
 
     def send(self, fds: Sequence[int] = (), /, **fields: object) -> None:
-        body = json.dumps(fields).encode()
+        self.send_encoded(json.dumps(fields).encode(), fds)
+
+    def send_encoded(self, body: bytes, fds: Sequence[int] = ()) -> None:
         self._socket.settimeout(30)
         try:
             socket.send_fds(self._socket, [_LENGTH.pack(len(body))], fds)

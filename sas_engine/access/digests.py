@@ -33,23 +33,46 @@ _cache: dict[_Stamp, Digests] = {}
 _cache_lock = threading.Lock()
 
 
+class Hashing:
+    """Hashes an open regular file piece by piece, and leaves its offset alone."""
+
+    def __init__(self, fd: int) -> None:
+        status = os.fstat(fd)
+        self.fd = fd
+        self.size = self.left = status.st_size
+        self.stamp = _stamp(status)
+        tick = _TICK_NS if status.st_ctime_ns % 1_000_000_000 else _COARSE_TICK_NS
+        self.settled = abs(time.time_ns() - status.st_ctime_ns) > tick
+        """Whether any later change will show in the stamp."""
+        self.digests = _cache.get(self.stamp)
+        self._md5, self._sha256 = hashlib.md5(usedforsecurity=False), hashlib.sha256()
+
+    def step(self) -> Digests | None:
+        """The digests, once all is read. Raises `Busy` if the file has changed meanwhile."""
+        chunk = os.pread(self.fd, min(_CHUNK, self.left), self.size - self.left)
+        self._md5.update(chunk)
+        self._sha256.update(chunk)
+        self.left -= len(chunk)
+        if chunk:
+            return None
+        if _stamp(os.fstat(self.fd)) != self.stamp:
+            raise Busy("The program changed while it was being read. Try again once its update is over.")
+        self.digests = Digests(self._md5.hexdigest(), self._sha256.hexdigest())
+        if self.settled:
+            with _cache_lock:
+                if len(_cache) >= _CACHE_ENTRIES:
+                    del _cache[next(iter(_cache))]
+                _cache[self.stamp] = self.digests
+        return self.digests
+
+
 def digests_of(fd: int, on_progress: OnProgress = unwatched) -> Digests:
-    """Hash an open regular file, leaving its offset alone. Raises `Busy` if it changes meanwhile."""
-    status = os.fstat(fd)
-    stamp = _stamp(status)
-    if known := _cache.get(stamp):
-        return known
-    tick = _TICK_NS if status.st_ctime_ns % 1_000_000_000 else _COARSE_TICK_NS
-    settled = abs(time.time_ns() - status.st_ctime_ns) > tick
-    digests = _hash(fd, status.st_size, on_progress)
-    if _stamp(os.fstat(fd)) != stamp:
-        raise Busy("The program changed while it was being read. Try again once its update is over.")
-    if settled:
-        with _cache_lock:
-            if len(_cache) >= _CACHE_ENTRIES:
-                del _cache[next(iter(_cache))]
-            _cache[stamp] = digests
-    return digests
+    """Hash an open regular file. Raises `Busy` if it changes meanwhile."""
+    hashing = Hashing(fd)
+    while not hashing.digests:
+        hashing.step()
+        on_progress(Progress(Phase.HASHING, hashing.size - hashing.left, hashing.size))
+    return hashing.digests
 
 
 def digests_at(path: Path | str, on_progress: OnProgress = unwatched) -> Digests:
@@ -70,14 +93,3 @@ def digests_at(path: Path | str, on_progress: OnProgress = unwatched) -> Digests
 
 def _stamp(status: os.stat_result) -> _Stamp:
     return status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns
-
-
-def _hash(fd: int, size: int, on_progress: OnProgress) -> Digests:
-    md5, sha256 = hashlib.md5(usedforsecurity=False), hashlib.sha256()
-    done = 0
-    while done < size and (chunk := os.pread(fd, _CHUNK, done)):
-        md5.update(chunk)
-        sha256.update(chunk)
-        done += len(chunk)
-        on_progress(Progress(Phase.HASHING, done, size))
-    return Digests(md5.hexdigest(), sha256.hexdigest())

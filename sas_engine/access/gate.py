@@ -6,19 +6,26 @@ mount. No program can run from there, because a card under a policy is mounted n
 
 import contextlib
 import os
+import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from functools import partial
 from os import stat
 
-from sas_engine.access.digests import Digests, digests_of
+from sas_engine.access.digests import Digests, Hashing
+from sas_engine.access.hasher import Hasher, Job
 from sas_engine.access.pinning import MAX_PROGRAM_SIZE
 from sas_engine.access.policy import App, Launcher, Mode, Policy
 from sas_engine.access.processes import Families, Family, Process, ticks_since_boot
 from sas_engine.access.rules import Access, RuleSet
-from sas_engine.errors import Busy, Denied
+from sas_engine.errors import Denied
+from sas_engine.progress import NotYet
 
 _KNOWN_THREADS = 256
+_HASHING_TRIES = 2
+_REFUSAL_SECONDS = 0.25
+"""How long a refusal that is certain waits for the program's digests, which the log wants."""
 
 UNLISTED = "The program isn't approved."
 NOT_LAUNCHED = "The app wasn't started with `sas run`."
@@ -84,6 +91,12 @@ class _Regime:
         if not learning:
             raise Denied(reason)
 
+    def report_if_unlisted(self, caller: Caller, digests: Digests) -> None:
+        """Of a caller that was refused before its program had been read."""
+        if not self.policy.match(digests):
+            caller = replace(caller, digests=digests)
+            self.report(Decision(Outcome.REFUSED, UNLISTED, caller, self.policy.name))
+
 
 class Grant:
     """What one admitted program may do. Paths are bytes from the card's root, with a leading slash."""
@@ -95,6 +108,9 @@ class Grant:
         self._caller = caller
         self._app = app
         self.unrestricted = regime.rules.unrestricted(app)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Grant) and other._regime is self._regime and other._app == self._app
 
     def check(self, path: bytes, *, is_dir: bool, write: bool) -> None:
         access = self._regime.rules.access(self._app, path, is_dir=is_dir)
@@ -136,6 +152,9 @@ class Gate:
         self._user = user
         self._regime = _Regime(policy, RuleSet(policy.rules), report, {})
         self._known: dict[int, _Known] = {}
+        self._hasher = Hasher()
+        self._waiting: dict[int, tuple[Job, int]] = {}
+        """By thread: the job that it waits for, and which try that is."""
 
     @property
     def policy(self) -> Policy:
@@ -149,7 +168,7 @@ class Gate:
         self._regime = _Regime(policy, RuleSet(policy.rules), old.report, outgoing)
 
     def admit(self, tid: int) -> Grant:
-        """Raises `Denied`, and logs why. Call it from one thread only."""
+        """Raises `Denied`, and logs why, or `NotYet` while the program is read. Call it from one thread."""
         try:
             fd, stamp, regime, grant, _ = self._known[tid]
             # The thread may have executed another program since, or the same file with other content.
@@ -190,24 +209,56 @@ class Gate:
 
     def _judge(self, regime: _Regime, process: Process) -> tuple[Grant, _Stamp | None]:
         """The grant, and the stamp of the program for which it may be remembered."""
-        family = self._families.of(process)
         caller = Caller(process.leader_pid(), process.uid())
-        stamp = None
+        with contextlib.suppress(OSError):
+            caller = replace(caller, program=process.program())
+        if self._user is not None and caller.uid not in (self._user, 0):
+            regime.refuse(OTHER_USER, caller, even_learning=True)
+
+        family, stamp = self._families.of(process), None
+        fault = _launch_fault(regime.policy, family)
         if family and family.reaper == process.pid:
             # The reaper enters the working directory on its app's behalf.
-            app = regime.policy.app_named(family.app)
+            app, caller = regime.policy.app_named(family.app), replace(caller, program="")
         else:
-            caller, stamp = _identify(process, caller)
+            certain = fault if regime.policy.mode is Mode.ENFORCE else None
+            caller, stamp = self._identify(regime, process, caller, certain)
             started = family.started if family else process.started()
             app = regime.app_of(caller.digests, started) if caller.digests else None
 
-        if self._user is not None and caller.uid not in (self._user, 0):
-            regime.refuse(OTHER_USER, caller, even_learning=True)
         if not app:
             regime.refuse(UNLISTED if caller.digests else UNIDENTIFIED, caller)
-        elif reason := _launch_fault(regime.policy, family):
-            regime.refuse(reason, caller)
+        elif fault:
+            regime.refuse(fault, caller)
         return Grant(regime, caller, app or App("", caller.program, None, None)), stamp
+
+    def _identify(
+        self, regime: _Regime, process: Process, caller: Caller, refusal: str | None
+    ) -> tuple[Caller, _Stamp | None]:
+        """`refusal` is why the caller is refused whatever its program is, if it is."""
+        job, tries = self._waiting.pop(process.pid, (None, 0))
+        try:
+            with open(os.open("exe", os.O_RDONLY, dir_fd=process.fd), "rb", buffering=0) as file:
+                hashing = Hashing(file.fileno())
+                if job and job.hashing.stamp == hashing.stamp:
+                    hashing = job.hashing
+                elif hashing.digests or hashing.size > MAX_PROGRAM_SIZE or tries >= _HASHING_TRIES:
+                    job = None
+                else:
+                    # A running program can't be written to, but an update that unlinks it moves its ctime.
+                    job, tries = self._hasher.submit(hashing, urgent=not refusal), tries + 1
+                    hashing = job.hashing if job else hashing
+        except OSError:
+            return caller, None
+        if job and not job.done:
+            deadline = job.started + (_REFUSAL_SECONDS if refusal else float("inf"))
+            if refusal and time.monotonic() >= deadline:
+                job.then = job.then or partial(regime.report_if_unlisted, caller)
+                regime.refuse(refusal, caller)
+            self._waiting[process.pid] = job, tries
+            raise NotYet(lambda: self._hasher.is_done(job) or time.monotonic() >= deadline)
+        device, ino, _, changed = hashing.stamp
+        return replace(caller, digests=hashing.digests), (ino, device, changed) if hashing.digests else None
 
 
 def seals(policy: Policy) -> bool:
@@ -220,20 +271,3 @@ def _launch_fault(policy: Policy, family: Family | None) -> str | None:
     if not family:
         return NOT_LAUNCHED if policy.launcher is Launcher.REQUIRED or policy.sealed else None
     return NOT_SEALED if seals(policy) and not family.sealed else None
-
-
-def _identify(process: Process, caller: Caller) -> tuple[Caller, _Stamp | None]:
-    try:
-        caller = replace(caller, program=process.program())
-        with open(os.open("exe", os.O_RDONLY, dir_fd=process.fd), "rb", buffering=0) as file:
-            program = os.fstat(file.fileno())
-            if program.st_size > MAX_PROGRAM_SIZE:
-                return caller, None
-            try:
-                digests = digests_of(file.fileno())
-            except Busy:
-                # A running program can't be written to, but an update that unlinks it moves its ctime.
-                digests = digests_of(file.fileno())
-    except (OSError, Busy):
-        return caller, None
-    return replace(caller, digests=digests), (program.st_ino, program.st_dev, program.st_ctime_ns)

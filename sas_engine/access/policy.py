@@ -108,6 +108,11 @@ class Policy:
     rules: tuple[Rule, ...] = ()
     log_file_names: bool = False
 
+    @property
+    def hides_paths(self) -> bool:
+        """Whether a rule keeps some path from some app."""
+        return any(rule.apps for rule in self.rules)
+
     def match(self, digests: Digests) -> App | None:
         """The app that a program with these digests is. An entry with SHA-256 beats an MD5-only one."""
         return self._remembered_match(digests)

@@ -6,6 +6,7 @@ process is gone, everything read through it fails. So each question goes through
 
 import contextlib
 import os
+import signal
 import threading
 import time
 from dataclasses import dataclass
@@ -45,6 +46,10 @@ class Process:
             return self._stat()[0] not in b"ZX"
         except OSError:
             return False
+
+    def killed(self) -> bool:
+        """Whether it ends as soon as the call that it waits in returns."""
+        return bool(int(self._status(b"SigPnd")[0], 16) >> (signal.SIGKILL - 1) & 1)
 
     def parent_pid(self) -> int:
         return int(self._stat()[1])

@@ -1,6 +1,7 @@
 """Taking clients off a listening socket. Each gets a thread, and each user a share of those."""
 
 import logging
+import os
 import socket
 import threading
 import time
@@ -35,11 +36,18 @@ class Reception:
                 # Counted by user, so that no flood keeps root from locking a card.
                 room = self._clients[uid] < self._per_user
                 self._clients[uid] += room
-            if room:
+            if not room:
+                _turn_away(client)
+                continue
+            try:
                 threading.Thread(target=self._serve, args=(client, uid), daemon=True).start()
-            else:
-                with client:
-                    client.send_error(Busy("There are too many requests at once. Try again."))
+            except (RuntimeError, MemoryError):
+                # The owner must be able to close the card even now. Others might keep this thread waiting.
+                if uid in (os.geteuid(), 0):
+                    self._serve(client, uid)
+                else:
+                    _turn_away(client)
+                    self._left(uid)
 
     def _serve(self, client: Channel, uid: int) -> None:
         try:
@@ -52,5 +60,13 @@ class Reception:
             logging.getLogger(__name__).exception("A request failed")
         finally:
             client.close()
-            with self._lock:
-                self._clients[uid] -= 1
+            self._left(uid)
+
+    def _left(self, uid: int) -> None:
+        with self._lock:
+            self._clients[uid] -= 1
+
+
+def _turn_away(client: Channel) -> None:
+    with client:
+        client.send_error(Busy("There are too many requests at once. Try again."))

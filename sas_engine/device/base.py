@@ -4,7 +4,10 @@ from typing import Protocol
 
 
 class Device(Protocol):
-    """A failed call raises `DeviceFault`. Writes may be lost, torn or reordered until `flush` returns."""
+    """A failed call raises `DeviceFault`. Writes may be lost, torn or reordered until `flush` returns.
+
+    They never reach another medium than the one that was opened.
+    """
 
     name: str
     size: int
@@ -19,7 +22,10 @@ class Device(Protocol):
     def forget(self) -> None:
         """Drop cached bytes, so that the next reads come from the medium."""
 
+    def remember(self, offset: int) -> None:
+        """Know the medium by this block too: it is one that no older copy of the card has."""
+
     def probe(self) -> None:
-        """Fail if the medium is gone."""
+        """Fail if the medium is gone, or if another one has taken its place in the reader."""
 
     def close(self) -> None: ...

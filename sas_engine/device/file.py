@@ -1,21 +1,23 @@
 """An image file or a block device, through one file descriptor."""
 
+import contextlib
 import ctypes
 import errno
 import fcntl
-import mmap
 import os
 import stat
 import sys
 import time
 from pathlib import Path
 
+from sas_engine.device.identity import Identity, Stranger
 from sas_engine.errors import BadInput, Busy, DeviceFault, NoSpace, SasError, from_os_error
 
 _BLKROGET = 0x125E
 _SYNC_FILE_RANGE_WRITE = 2
-_PROBE_SIZE = 4096
+_STRAY_READ = 4096
 _WRITE_BEHIND = 1 << 20
+_CONFIRM_TRIES = 3
 _READ_AHEAD = 2 << 20
 _KEPT_BEHIND = 8 << 20
 _LOCK_PATIENCE = 0.5
@@ -29,12 +31,19 @@ class FileDevice:
 
     I/O goes through the page cache, with hints that make the kernel read ahead and write behind.
     That overlaps the device's work with encryption without a second thread.
+
+    The kernel would write a dirty page to whichever medium is in the reader by then. So writes gather
+    here instead, and go out together as soon as the medium is known to be the one that was opened.
     """
 
     def __init__(self, fd: int, name: str) -> None:
         self.name = name
         self._fd = fd
         self._image_fd = -1
+        self._gathered: list[tuple[int, bytes]] = []
+        self._gathered_size = 0
+        self._lost: DeviceFault | None = None
+        """Why gathered writes didn't go out. Nothing is written after that."""
         try:
             mode = os.fstat(fd).st_mode
             if not (stat.S_ISREG(mode) or stat.S_ISBLK(mode)):
@@ -45,17 +54,20 @@ class FileDevice:
             self._lock(fd)
             if stat.S_ISBLK(mode):
                 self._lock_image_behind_loop_device()
+            self._identity = Identity(fd)
         except BaseException:
             self.close()
             raise
-        self._unstarted = 0
         self._streak_start = self._streak_end = self._hinted = 0
-        self._first_block: bytes | None = None
 
     def fileno(self) -> int:
         return self._fd
 
     def read(self, offset: int, length: int) -> bytes:
+        for start, data in self._gathered:
+            if start < offset + length and offset < start + len(data):
+                self._send()
+                break
         self._hint_ahead(offset, length)
         try:
             data = os.pread(self._fd, length, offset)
@@ -66,51 +78,82 @@ class FileDevice:
         return data
 
     def write(self, offset: int, data: bytes) -> None:
-        if offset < _PROBE_SIZE:
-            self._first_block = None
-        try:
-            written = os.pwrite(self._fd, data, offset)
-            while written < len(data):
-                written += os.pwrite(self._fd, data[written:], offset + written)
-        except OSError as error:
-            raise self._fault("write", error.strerror) from error
-        self._unstarted += written
-        if self._unstarted >= _WRITE_BEHIND:
-            self._unstarted = 0
-            # Only starts the writing. The next flush reports any failure.
-            _sync_file_range(self._fd, 0, 0, _SYNC_FILE_RANGE_WRITE)
+        self._identity.used()
+        self._gathered.append((offset, data))
+        self._gathered_size += len(data)
+        if self._gathered_size >= _WRITE_BEHIND:
+            self._send()
             self._drop_behind(offset)
 
     def flush(self) -> None:
-        self._unstarted = 0
+        self._send()
         try:
             os.fdatasync(self._fd)
         except OSError as error:
             # An image on a filesystem that is never written has nothing to flush.
             if not (self.read_only and error.errno in (errno.EINVAL, errno.EROFS)):
                 raise self._fault("write", error.strerror) from error
+        self._identity.waited()
+        # After a long wait, it may be another medium that says all is well.
+        self._confirm()
 
     def forget(self) -> None:
         os.posix_fadvise(self._fd, 0, 0, os.POSIX_FADV_DONTNEED)
 
+    def remember(self, offset: int) -> None:
+        self._identity.remember(offset)
+
     def probe(self) -> None:
-        """Fail if the medium is gone, or if another one has taken its place in the reader."""
-        if os.lseek(self._fd, 0, os.SEEK_END) < self.size:
-            raise self._fault("read", "it was removed")
-        try:
-            first_block = self._read_first_block_uncached()
-        except OSError as error:
-            if self._first_block is None:
-                return  # It has never been readable: a bad block, not a missing card.
-            raise self._fault("read", error.strerror) from error
-        if self._first_block not in (None, first_block):
-            raise self._fault("use", "it was swapped or overwritten while open")
-        self._first_block = first_block
+        self._confirm(afresh=True)
 
     def close(self) -> None:
+        with contextlib.suppress(DeviceFault):  # Only `flush` promises anything.
+            if self._gathered:
+                self._send()
         for fd in {self._fd, self._image_fd} - {-1}:
             os.close(fd)
         self._fd = self._image_fd = -1
+
+    def _send(self) -> None:
+        writes, self._gathered, self._gathered_size = self._gathered, [], 0
+        if self._lost:
+            raise DeviceFault(*self._lost.args)
+        try:
+            self._identity.used()
+            self._confirm()
+            for offset, data in writes:
+                self._write_whole(offset, data)
+        except DeviceFault as fault:
+            self._lost = fault
+            raise
+        finally:
+            # Only starts the writing. The next flush reports any failure.
+            _sync_file_range(self._fd, 0, 0, _SYNC_FILE_RANGE_WRITE)
+        self._identity.waited()
+
+    def _write_whole(self, offset: int, data: bytes) -> None:
+        try:
+            written = os.pwrite(self._fd, data, offset)
+            while written < len(data):
+                written += os.pwrite(self._fd, data[written:], offset + written)
+        except OSError as error:
+            raise self._fault("write", error.strerror) from error
+        self._identity.written(offset, data)
+
+    def _confirm(self, *, afresh: bool = False) -> None:
+        if os.lseek(self._fd, 0, os.SEEK_END) < self.size:
+            raise self._fault("read", "it was removed")
+        for tries_left in reversed(range(_CONFIRM_TRIES)):
+            try:
+                self._identity.confirm(afresh=afresh)
+                break
+            except Stranger:
+                raise self._fault(
+                    "use", "it was swapped or overwritten while open, or doesn't keep what is written to it"
+                ) from None
+            except OSError as error:
+                if not tries_left:
+                    raise self._fault("read", error.strerror) from error
 
     def _lock_image_behind_loop_device(self) -> None:
         """Otherwise one card could have two writers, under its two names."""
@@ -137,7 +180,7 @@ class FileDevice:
 
     def _hint_ahead(self, offset: int, length: int) -> None:
         if offset != self._streak_end:
-            if length <= _PROBE_SIZE:
+            if length <= _STRAY_READ:
                 return  # A stray block, such as a tree node, doesn't end a sequential read.
             self._streak_start = self._hinted = offset
         self._streak_end = offset + length
@@ -153,19 +196,6 @@ class FileDevice:
         """The kernel caches a stream's plaintext already. Its ciphertext would only crowd that out."""
         if offset > 2 * _KEPT_BEHIND:
             os.posix_fadvise(self._fd, offset - 2 * _KEPT_BEHIND, _KEPT_BEHIND, os.POSIX_FADV_DONTNEED)
-
-    def _read_first_block_uncached(self) -> bytes:
-        flags = fcntl.fcntl(self._fd, fcntl.F_GETFL)
-        try:
-            fcntl.fcntl(self._fd, fcntl.F_SETFL, flags | os.O_DIRECT)
-        except OSError:
-            os.posix_fadvise(self._fd, 0, _PROBE_SIZE, os.POSIX_FADV_DONTNEED)
-        try:
-            with mmap.mmap(-1, _PROBE_SIZE) as aligned:
-                os.preadv(self._fd, [aligned], 0)
-                return aligned.read()
-        finally:
-            fcntl.fcntl(self._fd, fcntl.F_SETFL, flags)
 
     def _fault(self, doing: str, cause: str | None) -> DeviceFault:
         return DeviceFault(

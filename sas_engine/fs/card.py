@@ -9,13 +9,17 @@ from sas_engine.device.base import Device
 from sas_engine.errors import Damaged, DeviceFault, NoSpace, OlderCopy, SasError
 from sas_engine.fs.facts import Facts
 from sas_engine.fs.filesystem import Filesystem
-from sas_engine.fs.generations import check_generation, note_generation
+from sas_engine.fs.generations import Generations
 from sas_engine.store.header import Credential, Header, Slot, read_header, write_header
 from sas_engine.store.layout import BLOCK_SIZE
 from sas_engine.store.store import Store, Usage
 
 WRITE_BACK_SECONDS = 3.0
 """How old a change gets before `tick` takes a checkpoint. The rest of 5 s is for the writing."""
+QUIET_SECONDS = 0.1
+"""How long after the last change `tick` commits by itself. `sync` and `syncfs` never reach a FUSE daemon,
+and whoever calls them has stopped writing."""
+_PROBE_SECONDS = 0.25
 
 PULLED_NOTICE = "The card was removed too early last time, so its last changes may be missing."
 
@@ -40,6 +44,7 @@ class Card:
         self.removed = False
         """The medium is gone, so nothing that is cached may be served."""
         self._device = device
+        self._probed_at = float("-inf")
         try:
             # A killed mount may have left writes in the host's cache. They count once they are durable.
             device.flush()
@@ -49,7 +54,11 @@ class Card:
             self.suite = self._header.suite.name
             self.size = self._header.layout.blocks * BLOCK_SIZE
             self.store = Store(device, self._header, read_only=self.read_only)
-            self._noted = -1 if accept_older else self._refuse_rollback()
+            self._generations = Generations(self.id, master_key)
+            if accept_older:
+                self._generations.accept(self.generation)
+            else:
+                self._refuse_rollback()
             self._note_generation()
             self.fs = Filesystem(self.store, write_through=write_through)
             self._facts = Facts(self.store)
@@ -121,22 +130,28 @@ class Card:
         with self.lock:
             self.store.commit()
 
-    def tick(self) -> None:
-        """Call a few times a second: writes back what is due, and notices a card that was pulled."""
+    def tick(self) -> float:
+        """Write back what is due, and notice a card that was pulled. Returns the seconds to the next call."""
         with self.lock:
-            changed_at = self.store.changed_at
-            due = changed_at is not None and time.monotonic() - changed_at >= WRITE_BACK_SECONDS
-            # A card that is being written shows its own faults, and a probe would wait its turn.
-            if not self.removed and (due or self.fault or changed_at is None):
+            store, now = self.store, time.monotonic()
+            quiet = now - store.last_changed_at >= QUIET_SECONDS
+            # The device confirms the medium for itself before it writes, and a probe would wait its turn.
+            if not self.removed and (quiet or self.fault) and now - self._probed_at >= _PROBE_SECONDS:
+                self._probed_at = now
                 try:
-                    self.store.medium.insist(self._device.probe)
+                    store.medium.insist(self._device.probe)
                 except DeviceFault as fault:
-                    self.store.fail(fault)
+                    store.fail(fault)
                     self.removed = True
-            if due and not self.fault:
-                with suppress(SasError):  # It is kept as the card's fault.
-                    self.store.settle()
-                    self._note_generation()
+            if self.fault or store.changed_at is None:
+                return _PROBE_SECONDS
+            with suppress(SasError):  # It is kept as the card's fault.
+                if now - store.changed_at >= WRITE_BACK_SECONDS:
+                    store.settle()
+                elif quiet:
+                    store.commit()
+                self._note_generation()
+            return _PROBE_SECONDS if store.synced else QUIET_SECONDS
 
     def close(self) -> None:
         """Put everything on the card. It raises if that failed, now or earlier."""
@@ -149,15 +164,14 @@ class Card:
                 self.store.read_only = self.removed = True
                 self._device.close()
 
-    def _refuse_rollback(self) -> int:
-        """Return the newest generation that this machine has seen of the card."""
+    def _refuse_rollback(self) -> None:
         name = self._device.name
         if self._header.revision < self.store.header_revision:
             raise OlderCopy(
                 f"The key slots of {name} were rolled back, so a removed slot may open it. "
                 "If that was meant, add --accept-older."
             )
-        return check_generation(name, self.id, self.generation)
+        self._generations.check(name, self.generation)
 
     def _remark_on_device(self, *, writable_wanted: bool) -> None:
         device = self._device
@@ -170,9 +184,14 @@ class Card:
             )
 
     def _note_generation(self) -> None:
-        if self._noted != self.generation:
-            self._noted = self.generation
-            note_generation(self.id, self.generation)
+        if not self._generations.is_noted(self.generation):
+            # Noted from another medium, it would make the real card pass for an older copy.
+            try:
+                self.store.medium.insist(self._device.probe)
+            except DeviceFault as fault:
+                self.store.fail(fault)
+                raise
+            self._generations.note(self.generation)
 
     def _recover(self) -> None:
         store = self.store
@@ -180,6 +199,8 @@ class Card:
         store.replay_log()
         if not was_closed:
             self.notices.append(PULLED_NOTICE)
+            if store.mended_log_blocks:
+                self.notices.append("A damaged block of the card's log was rebuilt. Run `sas check`.")
         elif self.bad_header_ends or store.bad_checkpoint_copies:
             self.notices.append(
                 "One end of the card was damaged, and its other copy was used. Run `sas check`."

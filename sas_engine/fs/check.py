@@ -128,6 +128,8 @@ class _Checker:
         except (Damaged, DeviceFault):
             self._store.medium.device.probe()
             yield Problem("Changes from the last seconds before the card was pulled are lost.")
+        if count := self._store.mended_log_blocks:
+            yield Problem(f"Damaged blocks of the log: {count}. Each could be rebuilt.")
 
     def _problems_in_the_store(self) -> Iterator[Problem]:
         survey = self._survey

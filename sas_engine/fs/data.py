@@ -1,10 +1,10 @@
 """A file's bytes, as records. What no record covers reads as zeros."""
 
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, takewhile
 
-from sas_engine.fs.inode import Inode, Inodes
+from sas_engine.fs.inode import MAX_FILE_SIZE, Inode, Inodes
 from sas_engine.fs.schema import ORPHANS, TARGETS, XATTRS, owned_key, record_index, record_key
 from sas_engine.store.extent import RECORD_SIZE
 from sas_engine.store.records import RECORD_ROOM, RECORDS
@@ -32,19 +32,32 @@ class FileData:
             yield self._records.read(record_key(inode.ino, index))[start : start + count].ljust(count, b"\0")
             offset += count
 
-    def stored_offsets(self, inode: Inode) -> Iterator[int]:
-        """Where each record starts. All else is holes."""
-        offsets = (
-            record_index(key) * RECORD_SIZE for key, _ in self._store.scan(owned_key(RECORDS, inode.ino))
-        )
-        return takewhile(lambda offset: offset < inode.size, offsets)
+    def stored_offsets(self, inode: Inode, start: int = 0, end: int = MAX_FILE_SIZE) -> Iterator[int]:
+        """Where each record starts that reaches from `start` to `end`. All else is holes."""
+        items = self._store.scan(owned_key(RECORDS, inode.ino), record_key(inode.ino, start // RECORD_SIZE))
+        offsets = (record_index(key) * RECORD_SIZE for key, _ in items)
+        return takewhile(lambda offset: offset < min(end, inode.size), offsets)
+
+    def gaps(self, ino: int, start: int, end: int) -> Iterator[tuple[int, int]]:
+        """What each record would grow by, if all from `start` to `end` were written."""
+        for index in range(start // RECORD_SIZE, -(-end // RECORD_SIZE) if start < end else 0):
+            first = index * RECORD_SIZE + self._records.length(record_key(ino, index))
+            if first < (stop := min((index + 1) * RECORD_SIZE, end)):
+                yield first, stop
+
+    def missing(self, ino: int, start: int, end: int) -> int:
+        return sum(stop - first for first, stop in self.gaps(ino, start, end))
+
+    def check_readable(self, ino: int, offsets: Iterable[int]) -> None:
+        """Damage in a record that is only patched must show before anything has changed."""
+        for offset in offsets:
+            self._records.read(record_key(ino, offset // RECORD_SIZE))
 
     def write(self, inode: Inode, offset: int, data: bytes) -> None:
         end = offset + len(data)
         last, tail = divmod(end, RECORD_SIZE)
         if tail and end < inode.size and last != offset // RECORD_SIZE:
-            # Damage in a record that is only patched must show before anything has changed.
-            self._records.read(record_key(inode.ino, last))
+            self.check_readable(inode.ino, [end])
         position = offset
         while position < end:
             index, start = divmod(position, RECORD_SIZE)
@@ -52,6 +65,15 @@ class FileData:
             inode.stored += self._records.write(record_key(inode.ino, index), start, part)
             position += len(part)
         inode.size = max(inode.size, end)
+
+    def clear(self, inode: Inode, start: int, end: int) -> None:
+        """Make a part of one record read as zeros, with as little stored as can be."""
+        index, first = divmod(start, RECORD_SIZE)
+        key = record_key(inode.ino, index)
+        if first + end - start < self._records.length(key):
+            self._records.write(key, first, bytes(end - start))
+        else:
+            inode.stored += self._records.truncate(key, first) if first else self._records.delete(key)
 
     def resize(self, inode: Inode, size: int) -> None:
         """Set the size and save the inode."""

@@ -3,14 +3,16 @@
 import errno
 import stat
 from collections.abc import Iterator
+from itertools import pairwise
 from time import time_ns
 from typing import NamedTuple
 
-from sas_engine.errors import PosixError
+from sas_engine.errors import NoSpace, PosixError
 from sas_engine.fs import pieces
 from sas_engine.fs.change import change
 from sas_engine.fs.data import FileData, room_to_write
 from sas_engine.fs.inode import KINDS, MAX_FILE_SIZE, ROOT_USER, Inode, Inodes, Owner
+from sas_engine.fs.reservations import Reservations
 from sas_engine.fs.schema import (
     ENTRIES,
     NAME_MAX,
@@ -27,7 +29,8 @@ from sas_engine.fs.schema import (
     owner_of,
 )
 from sas_engine.fs.xattrs import Xattrs
-from sas_engine.store.store import FREEING, RENAMING, URGENT, Store
+from sas_engine.store.extent import RECORD_SIZE
+from sas_engine.store.store import FREEING, RENAMING, REWRITING, URGENT, Store
 
 MAX_TARGET = 4095
 _MAX_TIME = (1 << 63) - 1
@@ -47,6 +50,7 @@ class Filesystem:
         self.inodes = Inodes(store)
         self.xattrs = Xattrs(store, self.inodes, write_through)
         self.data = FileData(store, self.inodes)
+        self.reservations = Reservations(store, self.data)
         self.stat = self.inodes.get
         self._holds: dict[int, int] = {}
         self._unlinked: set[int] = set()
@@ -67,10 +71,17 @@ class Filesystem:
             raise PosixError(errno.ENOENT)
         return ino
 
-    def entries(self, folder: int) -> Iterator[Entry]:
+    def file(self, ino: int) -> Inode:
+        inode = self.stat(ino)
+        if not stat.S_ISREG(inode.mode):
+            raise PosixError(errno.EISDIR if stat.S_ISDIR(inode.mode) else errno.EINVAL)
+        return inode
+
+    def entries(self, folder: int, after: bytes | None = None) -> Iterator[Entry]:
         """In the order of their names. A name that no file may have is an error, after all the others."""
         sound = True
-        for key, value in self.store.scan(owned_key(ENTRIES, folder)):
+        start = b"" if after is None else entry_key(folder, after + b"\0")
+        for key, value in self.store.scan(owned_key(ENTRIES, folder), start):
             if is_valid_name(name := key[OWNER_END:]):
                 yield Entry(name, *decode_entry(value))
             else:
@@ -104,7 +115,7 @@ class Filesystem:
         return target
 
     def read(self, ino: int, offset: int, length: int) -> bytes:
-        return b"".join(self.data.read(self._file(ino), offset, length))
+        return b"".join(self.data.read(self.file(ino), offset, length))
 
     # Names
 
@@ -176,26 +187,46 @@ class Filesystem:
 
     # Contents and attributes
 
-    @change
     def write(self, ino: int, offset: int, data: bytes) -> int:
-        if offset + len(data) > MAX_FILE_SIZE:
+        end = offset + len(data)
+        if end > MAX_FILE_SIZE:
             raise PosixError(errno.EFBIG)
         if not data:
             return 0
-        self.store.begin(room_to_write(offset, len(data)))
-        inode = self._file(ino)
-        self.data.write(inode, offset, data)
+        try:
+            self._write(ino, offset, data, room_to_write(offset, len(data)))
+        except NoSpace:
+            if not self.reservations.covers(ino, offset, end):
+                raise
+            # A full card has room to write one record again, but no more at a time.
+            cuts = range(offset - offset % RECORD_SIZE + RECORD_SIZE, end, RECORD_SIZE)
+            for start, stop in pairwise([offset, *cuts, end]):
+                self._write(ino, start, data[start - offset : stop - offset], REWRITING)
+        return len(data)
+
+    @change
+    def _write(self, ino: int, offset: int, data: bytes, room: int) -> None:
+        reservations, end = self.reservations, offset + len(data)
+        reserved = ino in reservations.by_inode
+        self.store.begin(room, owed=room == REWRITING or (reserved and reservations.covers(ino, offset, end)))
+        inode = self.file(ino)
+        if reserved:
+            with reservations.following(ino, offset, end):
+                self.data.write(inode, offset, data)
+        else:
+            self.data.write(inode, offset, data)
         inode.mtime = inode.ctime = time_ns()
         self.inodes.save(inode)
-        return len(data)
 
     @change
     def truncate(self, ino: int, size: int) -> None:
         if not 0 <= size <= MAX_FILE_SIZE:
             raise PosixError(errno.EFBIG if size > 0 else errno.EINVAL)
         self.store.begin(URGENT if size else FREEING)
-        inode = self._file(ino)
+        inode = self.file(ino)
         inode.mtime = inode.ctime = time_ns()
+        if size <= inode.size:
+            self.reservations.drop(ino)
         self.data.resize(inode, size)
 
     @change
@@ -231,12 +262,16 @@ class Filesystem:
         """Keep an inode alive, even without a name, until it is released."""
         self._holds[ino] = self._holds.get(ino, 0) + 1
 
+    def is_held(self, ino: int) -> bool:
+        return ino in self._holds
+
     def release(self, ino: int) -> bool:
         """Return whether that was the last hold."""
         if left := self._holds.pop(ino) - 1:
             self._holds[ino] = left
         elif ino in self._unlinked:
             self._unlinked.remove(ino)
+            self.reservations.drop(ino)
             self._finish_orphan(ino)
         return not left
 
@@ -250,12 +285,6 @@ class Filesystem:
         self.store.begin(FREEING)
         inode = self.stat(ino)
         (self.data.trim if inode.nlink else self.data.destroy)(inode, orphan=True)
-
-    def _file(self, ino: int) -> Inode:
-        inode = self.stat(ino)
-        if not stat.S_ISREG(inode.mode):
-            raise PosixError(errno.EISDIR if stat.S_ISDIR(inode.mode) else errno.EINVAL)
-        return inode
 
     def _folder(self, ino: int) -> Inode:
         inode = self.stat(ino)
@@ -329,6 +358,7 @@ class Filesystem:
             self.data.mark_orphan(inode)
             self._unlinked.add(inode.ino)
         else:
+            self.reservations.drop(inode.ino)
             self.data.destroy(inode)
 
 

@@ -1,50 +1,138 @@
-"""The newest generation of each card that this machine has seen: one small file a card.
+"""The newest generation of each card that this machine has seen: one small file a card, for each account.
 
-Only a generation that is already durable is noted, so a power cut never looks like a rollback.
+Only a generation that is known to be on the card is noted, so a power cut never looks like a rollback.
+
+An account goes by the highest note that it can read: root's, which are open to whoever knows the card's
+id, and for root each user's. Another account's note counts only with a proof that its writer had the
+card's key, or any user could lock a card away from the others.
 """
 
 import contextlib
+import hmac
 import json
+import os
+import pwd
+import stat
+import threading
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from sas_engine import home
+from sas_engine.crypto.kdf import derive
 from sas_engine.errors import OlderCopy, Unavailable, from_os_error
 
 _VERSION = 1
+_MAX_NOTE = 4096
+_OTHERS_SECONDS = 1.0
 
 
-def check_generation(name: str, card_id: str, generation: int) -> int:
-    """Refuse a generation older than the newest seen, and return the newest seen."""
-    seen = _newest_seen(card_id)
-    if generation < seen:
-        raise OlderCopy(
-            f"{name} is an older copy of a card that this machine has used (generation {generation}, "
-            f"not {seen}). If it was restored on purpose, add --accept-older."
-        )
-    return seen
+class _Note(NamedTuple):
+    generation: int = 0
+    proof: str = ""
+    overruled: tuple[int, ...] = ()
+    """The generations in other accounts' notes when an older copy was accepted."""
 
 
-def note_generation(card_id: str, generation: int) -> None:
-    # A full or read-only home folder must not keep anyone from their card.
+class Generations:
+    """What the machine remembers of one card."""
+
+    def __init__(self, card_id: str, master_key: bytes) -> None:
+        self._id = card_id
+        self._key = derive(master_key, b"", b"generation note")
+        self._path = home.state_dir() / "generations" / card_id
+        self._noted = _Note(-1)
+
+    def check(self, name: str, generation: int) -> None:
+        """Refuse a generation older than the newest seen."""
+        self._noted = own = self._read_own()
+        seen = max([own.generation, *(self._seen_by_others() - set(own.overruled))])
+        if generation < seen:
+            raise OlderCopy(
+                f"{name} is an older copy of a card that this machine has used (generation {generation}, "
+                f"not {seen}). If it was restored on purpose, add --accept-older."
+            )
+
+    def accept(self, generation: int) -> None:
+        """Take `generation` for the newest, whatever was seen before."""
+        self._noted = _Note(-1, "", tuple(seen for seen in self._seen_by_others() if seen > generation))
+
+    def is_noted(self, generation: int) -> bool:
+        return self._noted.generation == generation and bool(self._noted.proof)
+
+    def note(self, generation: int) -> None:
+        overruled = tuple(seen for seen in self._noted.overruled if seen > generation)
+        self._noted = _Note(generation, self._proof(generation), overruled)
+        content = json.dumps({"version": _VERSION, **self._noted._asdict()}).encode() + b"\n"
+        # A full or read-only home folder must not keep anyone from their card.
+        with contextlib.suppress(OSError):
+            home.replace_file(self._path, content)
+            if home.state_dir() == home.SYSTEM_STATE_DIR:
+                self._path.chmod(0o644)
+                for folder in (self._path.parent, home.SYSTEM_STATE_DIR):
+                    folder.chmod(stat.S_IMODE(folder.stat().st_mode) | 0o011)
+
+    def _proof(self, generation: int) -> str:
+        return hmac.digest(self._key, b"%d" % generation, "sha256").hex()
+
+    def _read_own(self) -> _Note:
+        try:
+            return _parse(self._path.read_bytes())
+        except (FileNotFoundError, NotADirectoryError):
+            return _Note()
+        except OSError as error:
+            raise from_os_error(error, "read") from error
+        except ValueError:
+            raise Unavailable(
+                f"{self._path} is damaged or from a newer SAS. Add --accept-older to write it anew."
+            ) from None
+
+    def _seen_by_others(self) -> set[int]:
+        seen: set[int] = set()
+
+        def read_all() -> None:
+            for folder in _state_folders():
+                path = folder / "generations" / self._id
+                with contextlib.suppress(OSError, ValueError):
+                    note = _Note() if path == self._path else _parse(_read_untrusted(path))
+                    if folder == home.SYSTEM_STATE_DIR or note.proof == self._proof(note.generation):
+                        seen.add(note.generation)
+
+        # A home on a server that is down must not keep a card shut.
+        reader = threading.Thread(target=read_all, daemon=True)
+        try:
+            reader.start()
+            reader.join(_OTHERS_SECONDS)
+        except RuntimeError:
+            read_all()
+        return seen.copy()
+
+
+def _state_folders() -> Iterator[Path]:
+    yield home.SYSTEM_STATE_DIR
+    if os.geteuid() != 0:
+        return
+    # A directory service seldom lists its users, so those who are logged in are asked for by number.
+    uids = [os.environ.get("SUDO_UID", "")]
     with contextlib.suppress(OSError):
-        note = {"version": _VERSION, "generation": generation}
-        home.replace_file(_path(card_id), json.dumps(note).encode() + b"\n")
+        uids += os.listdir("/run/user")
+    for uid in uids:
+        with contextlib.suppress(KeyError, ValueError, OverflowError):
+            yield home.state_dir_in(Path(pwd.getpwuid(int(uid)).pw_dir))
+    yield from (home.state_dir_in(Path(account.pw_dir)) for account in pwd.getpwall())
 
 
-def _newest_seen(card_id: str) -> int:
-    path = _path(card_id)
+def _read_untrusted(path: Path) -> bytes:
+    with open(os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK | os.O_NOCTTY), "rb") as file:
+        return file.read(_MAX_NOTE) or b""
+
+
+def _parse(content: bytes) -> _Note:
     try:
-        note = json.loads(path.read_bytes())
-        if note["version"] == _VERSION:
-            return int(note["generation"])
-    except (FileNotFoundError, NotADirectoryError):
-        return 0
-    except OSError as error:
-        raise from_os_error(error, "read") from error
-    except (ValueError, KeyError, TypeError):
-        pass
-    raise Unavailable(f"{path} is damaged or from a newer SAS. Add --accept-older to write it anew.")
-
-
-def _path(card_id: str) -> Path:
-    return home.state_dir() / "generations" / card_id
+        note = json.loads(content)
+        if note["version"] != _VERSION:
+            raise ValueError
+        overruled = tuple(map(int, note.get("overruled", ())))
+        return _Note(int(note["generation"]), str(note.get("proof", "")), overruled)
+    except (KeyError, TypeError, OverflowError, RecursionError) as error:
+        raise ValueError from error

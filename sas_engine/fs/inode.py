@@ -86,6 +86,9 @@ class Inodes:
     def get(self, ino: int) -> Inode:
         return Inode.decode(ino, self._store.get(owned_key(INODES, ino)))
 
+    def exists(self, ino: int) -> bool:
+        return self._store.get(owned_key(INODES, ino)) is not None
+
     def save(self, inode: Inode) -> None:
         self._store.put(owned_key(INODES, inode.ino), inode.encode())
 

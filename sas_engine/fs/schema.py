@@ -13,8 +13,9 @@ import struct
 
 from sas_engine.errors import Damaged
 from sas_engine.store.records import RECORDS
+from sas_engine.store.tally import INODES as INODES
 
-ENTRIES, INODES, TARGETS, FACTS, ORPHANS, XATTRS = b"D", b"I", b"L", b"M", b"O", b"X"
+ENTRIES, TARGETS, FACTS, ORPHANS, XATTRS = b"D", b"L", b"M", b"O", b"X"
 
 ROOT = 1
 NAME_MAX = 255

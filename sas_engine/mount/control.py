@@ -9,7 +9,6 @@ from collections.abc import Callable
 
 from sas_engine.access.channel import LARGE, SMALL, VERSION, Channel, Malformed, Message
 from sas_engine.access.launcher import Launcher
-from sas_engine.access.policy import Policy
 from sas_engine.access.reception import Reception
 from sas_engine.errors import Denied, SasError, Unavailable
 from sas_engine.mount.session import Session
@@ -23,6 +22,9 @@ class Control:
         self._reception = Reception(listener, self._answer, MAX_CLIENTS_PER_USER)
         self._session = session
         self._launcher = launcher
+        self._heavy = threading.Lock()
+        """Held for work on a whole policy, so that memory holds the copies of one request at a time."""
+        self._answered: tuple[bytes | None, bytes] = None, _policy_answer(None)
         self._unmounting: list[Channel] = []
         self._requests: dict[str, Callable[[Channel, Message], None]] = {
             "status": self._status,
@@ -61,8 +63,12 @@ class Control:
         client.send((), **self._session.describe())
 
     def _policy(self, client: Channel, _: Message) -> None:
-        gate = self._session.gate
-        client.send(policy=gate and base64.b64encode(gate.policy.to_bytes()).decode())
+        # All who ask share one answer, which for the largest policy has ten megabytes.
+        with self._heavy:
+            if (stored := self._session.stored_policy) is not self._answered[0]:
+                self._answered = stored, _policy_answer(stored)
+            answer = self._answered[1]
+        client.send_encoded(answer)
 
     def _run(self, client: Channel, message: Message) -> None:
         session, uid = self._session, client.peer()[1]
@@ -88,19 +94,29 @@ class Control:
 
     def _apply(self, client: Channel, message: Message) -> None:
         _require_owner(client)
-        self._session.apply(None if message.get("policy") is None else unpack(message.field("policy", str)))
+        with self._heavy:
+            self._session.apply(
+                None if message.get("policy") is None else unpack(message.field("policy", str))
+            )
         client.send()
 
     def _offer(self, client: Channel, message: Message) -> None:
         _require_owner(client)
-        client.send(taken=self._session.offer(unpack(message.field("policy", str))))
+        with self._heavy:
+            taken = self._session.offer(unpack(message.field("policy", str)))
+        client.send(taken=taken)
 
 
-def unpack(packed: str) -> Policy:
+def unpack(packed: str) -> bytes:
+    """A policy's stored form."""
     try:
-        return Policy.from_bytes(base64.b64decode(packed, validate=True))
+        return base64.b64decode(packed, validate=True)
     except ValueError:
         raise Malformed from None
+
+
+def _policy_answer(stored: bytes | None) -> bytes:
+    return b'{"policy": %s}' % (b'"%s"' % base64.b64encode(stored) if stored else b"null")
 
 
 def _is_owner(uid: int) -> bool:

@@ -1,53 +1,62 @@
-"""From libfuse's paths to inode numbers.
+"""From libfuse's paths to inode numbers, and back.
 
-libfuse doesn't unlink a file that is open. It renames it to `.fuse_hidden…`, and goes on using that path.
-Such names live here alone and never reach the card, where the file is simply unlinked.
+libfuse gives the kernel one inode for each name, and none for a file that has no name. But locks, mappings
+and cached pages belong to the kernel's inode, so a file must have just one. Whatever can't be told by one
+path therefore goes by its number in libfuse's table: as `/77` in the top folder, which no name can be.
 """
 
 import errno
-import re
 import stat
-import time
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import replace
+from itertools import islice
+from weakref import WeakSet
 
 from sas_engine.errors import PosixError
 from sas_engine.fs.filesystem import Filesystem
+from sas_engine.fs.inode import Inode
 from sas_engine.fs.schema import ROOT
-from sas_engine.store.store import URGENT
+from sas_engine.progress import NotYet
+
+NUMBERED = b"//"
+"""How the path of a file starts that goes by its number."""
 
 _CACHED_FOLDERS = 4096
-_SPARED_NAMES = 1024
-
-_HIDDEN_NAME = re.compile(rb"/\.fuse_hidden[0-9a-f]{16}\Z")
-
-
-@dataclass(slots=True)
-class Hidden:
-    ino: int
-    former_path: bytes
-    open: bool = True
-    spared: bool = False
-    """The rename over it failed. It keeps its name, but the kernel may go on reaching it by this one."""
+_REMOVED_FOLDERS = 1024
+_WALKED_AT_ONCE = 200
 
 
-class Hiding(NamedTuple):
-    """An unlink that is put off, because it may be the first half of a rename over the file."""
+def number_of(ino: int) -> bytes:
+    return b"/%d" % ino
 
-    folder: int
-    name: bytes
-    hidden: Hidden
-    since: float
+
+def place_of(path: bytes) -> tuple[list[bytes], bytes]:
+    """The folders that lead to `path` in libfuse's table, and its name there."""
+    if path.startswith(NUMBERED):
+        return [], path[1:]
+    _, *folders, name = path.split(b"/")
+    return folders, name
+
+
+class Watch:
+    def __init__(self, folder: bytes) -> None:
+        self.inside = folder + b"/"
+        self.changed = False
 
 
 class Paths:
     def __init__(self, fs: Filesystem) -> None:
         self._fs = fs
         self._folders: dict[bytes, int] = {}
-        self._hidden: dict[bytes, Hidden] = {}
-        self.hiding: Hiding | None = None
-        self._names: dict[int, set[bytes]] | None = None
+        self._lost: dict[int, bytes] = {}
+        """The name that each file lost last, of those that live on. They go by number for good."""
+        self._removed: dict[int, tuple[bytes, Inode]] = {}
+        """Folders as they were at their end. One may still be a program's working directory."""
+        self._names: dict[int, set[bytes]] = {}
+        """Of files that go by number. Those that they have lost are weeded out when they are next needed."""
+        self._walk: Iterator[None] | None = self._find_names()
+        self._watches: WeakSet[Watch] = WeakSet()
 
     def split(self, path: bytes) -> tuple[int, bytes]:
         """The folder that holds `path`, and its name there."""
@@ -57,16 +66,9 @@ class Paths:
     def find(self, path: bytes) -> int | None:
         if path == b"/":
             return ROOT
-        if hidden := self.hidden_at(path):
-            return hidden.ino
+        if path.startswith(NUMBERED):
+            return int(path[2:]) if self._fs.inodes.exists(int(path[2:])) else None
         return self._fs.find(*self.split(path))
-
-    def hidden_at(self, path: bytes) -> Hidden | None:
-        return self._hidden.get(path.rpartition(b"/")[2]) if self._hidden else None
-
-    def is_hidden(self, path: bytes) -> bool:
-        """Whether the name has the form that libfuse uses."""
-        return _HIDDEN_NAME.search(path) is not None
 
     def lookup(self, path: bytes) -> int:
         ino = self.find(path)
@@ -74,44 +76,86 @@ class Paths:
             raise PosixError(errno.ENOENT)
         return ino
 
-    def names_of(self, path: bytes, ino: int, links: int) -> list[bytes]:
-        """Every path by which a file is known, or was until it was unlinked."""
-        hidden = self.hidden_at(path)
-        names = [hidden.former_path if hidden else path]
-        if links > (0 if hidden else 1):
-            if self._names is None:
-                self._names = self._list_linked_files()
-            self._names[ino] = {name for name in self._names.get(ino, ()) if self._leads_to(name, ino)}
-            names += self._names[ino]
-        return names
+    def stat(self, path: bytes) -> Inode | None:
+        if (ino := self.find(path)) is not None:
+            return self._fs.stat(ino)
+        removed = self._removed.get(int(path[2:])) if path.startswith(NUMBERED) else None
+        return removed[1] if removed else None
 
-    def named(self, ino: int, old: bytes, new: bytes) -> None:
-        """Note a file's new name. Those that it has lost are weeded out when they are next needed."""
-        if self._names is not None and self._fs.stat(ino).nlink > 1:
-            self._names.setdefault(ino, set()).update((old, new))
+    def goes_by_number(self, inode: Inode) -> bool:
+        return (inode.nlink > 1 and not stat.S_ISDIR(inode.mode)) or inode.ino in self._lost
 
-    def folder_changed(self, *, moved: bool) -> None:
-        self._folders.clear()
-        if moved:
-            self._names = None
+    def outlives_its_name(self, inode: Inode) -> bool:
+        """Whether the kernel may still ask about it after an unlink."""
+        return inode.nlink > 1 or inode.ino in self._lost or self._fs.is_held(inode.ino)
 
-    def hide(self, path: bytes, hidden_name: bytes) -> None:
-        self._fs.store.begin(URGENT)
-        folder, name = self.split(path)
-        hidden = self._hidden[hidden_name] = Hidden(self._fs.lookup(folder, name), path)
-        self.hiding = Hiding(folder, name, hidden, time.monotonic())
+    def names_of(self, path: bytes, inode: Inode) -> list[bytes]:
+        """Every path by which a file is known, or else the last that it had. It may raise `NotYet`."""
+        ino = inode.ino
+        if not inode.nlink:
+            return [self._lost.get(ino) or self._removed[ino][0]]
+        if not self.goes_by_number(inode):
+            return [path]
+        names = self._weeded(ino, path)
+        if len(names) < inode.nlink and self._walk:
+            self._walk_on(self._walk)
+            names = self._weeded(ino, path)
+        if not names:
+            raise PosixError(errno.EIO)
+        return list(names)
 
-    def finish_hiding(self) -> None:
-        if hiding := self.hiding:
-            self.hiding = None
-            self._fs.unlink(hiding.folder, hiding.name)
+    def watch(self, folder: bytes) -> Watch:
+        """For as long as it is kept, it shows whether a name inside `folder` has come or gone."""
+        self._watches.add(watch := Watch(folder))
+        return watch
+
+    def changing(self, path: bytes) -> None:
+        if self._watches:
+            for watch in self._watches:
+                watch.changed |= path.startswith(watch.inside)
+
+    def named(self, ino: int, *paths: bytes) -> None:
+        """Note names of a file that goes by number."""
+        self._names.setdefault(ino, set()).update(path for path in paths if not path.startswith(NUMBERED))
+
+    def unnamed(self, inode: Inode, path: bytes) -> None:
+        """Note that `path` is gone, where `outlives_its_name` held for `inode` before."""
+        if stat.S_ISDIR(inode.mode):
+            self._folders.clear()
+            if len(self._removed) >= _REMOVED_FOLDERS:
+                del self._removed[next(iter(self._removed))]
+            self._removed[inode.ino] = path, replace(inode, nlink=0)
+        self._lost[inode.ino] = path
+        self._names.get(inode.ino, set()).discard(path)
+        self.closed(inode.ino)
 
     def closed(self, ino: int) -> None:
-        """The file's last handle is gone."""
-        for name, hidden in list(self._hidden.items()):
-            hidden.open = hidden.open and hidden.ino != ino
-            if not hidden.open and (not hidden.spared or len(self._hidden) > _SPARED_NAMES):
-                del self._hidden[name]
+        if ino in self._lost and not self._fs.inodes.exists(ino):
+            del self._lost[ino]
+            self._names.pop(ino, None)
+
+    def folder_moved(self, old: bytes, new: bytes) -> None:
+        self._folders.clear()
+        inside = old + b"/"
+        for names in self._names.values():
+            if moved := [name for name in names if name.startswith(inside)]:
+                names.difference_update(moved)
+                names.update(new + name[len(old) :] for name in moved)
+        if self._walk:
+            self._walk = self._find_names()
+
+    def _walk_on(self, walk: Iterator[None]) -> None:
+        """The card keeps no way back from a file to its names, so it is walked, once for each mount."""
+        self._walk = self._find_names()  # Should this step fail, the next starts over.
+        if len(list(islice(walk, _WALKED_AT_ONCE))) == _WALKED_AT_ONCE:
+            self._walk = walk
+            raise NotYet
+        self._walk = None
+
+    def _weeded(self, ino: int, path: bytes) -> set[bytes]:
+        self.named(ino, path)
+        names = self._names[ino] = {name for name in self._names[ino] if self._leads_to(name, ino)}
+        return names
 
     def _leads_to(self, path: bytes, ino: int) -> bool:
         with suppress(PosixError):
@@ -127,11 +171,10 @@ class Paths:
         self._folders[path] = ino
         return ino
 
-    def _list_linked_files(self) -> dict[int, set[bytes]]:
-        """This walks the whole card, but only for a restricted app that meets a file with several names."""
-        held = {hidden.ino for hidden in self._hidden.values()}
-        names: dict[int, set[bytes]] = {}
-        for path, entry in self._fs.walk():
-            if entry.kind != stat.S_IFDIR and (entry.ino in held or self._fs.stat(entry.ino).nlink > 1):
-                names.setdefault(entry.ino, set()).add(b"/" + path)
-        return names
+    def _find_names(self) -> Iterator[None]:
+        fs = self._fs
+        for path, entry in fs.walk():
+            # Files come and go between two steps.
+            if fs.inodes.exists(entry.ino) and self.goes_by_number(fs.stat(entry.ino)):
+                self.named(entry.ino, b"/" + path)
+            yield

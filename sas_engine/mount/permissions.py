@@ -9,7 +9,7 @@ from sas_engine.access.gate import Gate, Grant
 from sas_engine.errors import Denied, PosixError
 from sas_engine.fs.filesystem import Filesystem
 from sas_engine.fs.inode import Inode
-from sas_engine.mount.paths import Paths
+from sas_engine.mount.paths import NUMBERED, Paths
 from sas_engine.mount.view import View
 
 
@@ -41,13 +41,12 @@ class Permissions:
 
     def look_up(self, path: bytes) -> Inode | None:
         grant = self.admit()
-        ino = self._paths.find(path)
-        if self._checks_modes and not self._paths.is_hidden(path):
+        inode, named = self._paths.stat(path), not path.startswith(NUMBERED)
+        if self._checks_modes and named:
             self._require(self._paths.split(path)[0], os.X_OK)
-        inode = None if ino is None else self._fs.stat(ino)
         if grant and inode:
             self._check_each_name(grant, path, inode, write=False)
-        elif grant and not self._paths.is_hidden(path):
+        elif grant and named:
             grant.check(path, is_dir=False, write=False)
         return inode
 
@@ -61,13 +60,21 @@ class Permissions:
             self._require(ino, access)
         return ino
 
-    def reach_entry(self, path: bytes, *, is_dir: bool = False) -> tuple[int, bytes]:
+    def reach_entry(self, path: bytes, grant: Grant | None, *, is_dir: bool = False) -> tuple[int, bytes]:
         """The folder and the name of an entry that is about to be made or removed."""
-        if grant := self.admit():
+        if grant:
             grant.check(path, is_dir=is_dir, write=True)
         return self.writable_place(path)
 
+    def reach_named(self, path: bytes, grant: Grant | None) -> Inode | None:
+        """What is about to lose its name `path`, if anything has it. The caller must see all its names."""
+        inode = self._paths.stat(path)
+        if grant and inode:
+            self._check_each_name(grant, path, inode, write=False)
+        return inode
+
     def writable_place(self, path: bytes) -> tuple[int, bytes]:
+        self._paths.changing(path)
         place = self._paths.split(path)
         if self._checks_modes:
             self._require(place[0], os.W_OK | os.X_OK)
@@ -79,5 +86,5 @@ class Permissions:
 
     def _check_each_name(self, grant: Grant, path: bytes, inode: Inode, *, write: bool) -> None:
         is_dir = stat.S_ISDIR(inode.mode)
-        for name in self._paths.names_of(path, inode.ino, 1 if is_dir else inode.nlink):
+        for name in self._paths.names_of(path, inode):
             grant.check(name, is_dir=is_dir, write=write)

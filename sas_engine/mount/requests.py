@@ -5,23 +5,32 @@ the cost that matters. The gate decides at each call that names a path. Calls on
 the handle is the verdict, and the kernel sends some of them with no caller at all.
 """
 
+import contextlib
 import errno
 import os
 import stat
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from ctypes import addressof, memmove, string_at
+from dataclasses import dataclass
 from itertools import count
-from typing import Any, NamedTuple
+from typing import Any
 
 from sas_engine.access.gate import Gate, Grant
+from sas_engine.access.processes import Process
 from sas_engine.errors import PosixError
+from sas_engine.fs.allocation import Allocation
 from sas_engine.fs.card import Card
 from sas_engine.fs.inode import Inode, Owner
 from sas_engine.fs.schema import NAME_MAX, ROOT
-from sas_engine.mount.paths import Paths
+from sas_engine.mount import binding
+from sas_engine.mount.listings import AFTER_DOTS, BATCH, Listings
+from sas_engine.mount.loop import Loop
+from sas_engine.mount.naming import Naming
+from sas_engine.mount.paths import NUMBERED, Paths, number_of
 from sas_engine.mount.permissions import Permissions
 from sas_engine.mount.view import View
+from sas_engine.progress import NotYet
 from sas_engine.store.extent import RECORD_SIZE
 from sas_engine.store.layout import BLOCK_SIZE
 
@@ -34,43 +43,45 @@ NO_ID = 0xFFFFFFFF
 _ACCESS = (os.R_OK, os.W_OK, os.R_OK | os.W_OK, os.R_OK | os.W_OK)
 _BILLION = 10**9
 _UTIME_NOW, _UTIME_OMIT = (1 << 30) - 1, (1 << 30) - 2
+_KEEP_SIZE, _PUNCH_HOLE, _ZERO_RANGE = 1, 2, 16
+_COUNTED_AT_ONCE = 500
+_EMPTY_FILE_BYTES = 512
+"""An inode and a short name, in both copies of half-full nodes."""
 
-# A write that bypasses the page cache saves a copy and the kernel's question about file capabilities.
-# Before Linux 6.6 it would leave other readers' cached pages stale.
-_DIRECT_WRITES = tuple(int(part) for part in os.uname().release.replace("-", ".").split(".")[:2]) >= (6, 6)
 
-
-class Handle(NamedTuple):
+@dataclass(slots=True)
+class Handle:
     ino: int
     opener: int
     """The thread that opened it."""
-    listing: tuple[bytes, Grant] | None = None
+    synchronous: bool = False
+    filtered: tuple[bytes, Grant] | None = None
     """For a folder that a restricted app opened: its path, and what filters its entries."""
+    skipped: tuple[int, bytes] | None = None
+    """From this offset up to this name, a listing that was put off had nothing to show."""
 
 
 class Requests:
     caller: Any
 
-    def __init__(self, card: Card, view: View, gate: Gate | None) -> None:
+    def __init__(self, card: Card, view: View, gate: Gate | None, loop: Loop) -> None:
         self._card = card
         self._fs = card.fs
         self._view = view
         self._gated = gate is not None
-        self.paths = Paths(card.fs)
-        self.permissions = permissions = Permissions(card.fs, self.paths, view, gate)
-        self._admit, self._reach, self._reach_entry = (
-            permissions.admit,
-            permissions.reach,
-            permissions.reach_entry,
-        )
+        self._loop = loop
+        self._paths = Paths(card.fs)
+        self.permissions = permissions = Permissions(card.fs, self._paths, view, gate)
+        self._admit, self._reach = permissions.admit, permissions.reach
+        self._naming = Naming(card.fs, self._paths, permissions, loop)
+        self._listings = Listings()
         self.handles: dict[int, Handle] = {}
         self._handle_numbers = count(1)
         self._mounted_at = time.time_ns()
 
-    def attach(self, caller: Any, new_status: Callable[[], Any]) -> None:
-        """Take libfuse's context of the serving thread, and what makes an empty `struct stat`."""
+    def attach(self, caller: Any) -> None:
+        """Take libfuse's context of the serving thread."""
         self.caller = self.permissions.caller = caller
-        self._new_status = new_status
 
     # Attributes
 
@@ -79,11 +90,9 @@ class Requests:
             return self._getattr_of_top(status)
         inode = self.permissions.look_up(path)
         if inode is None:
-            if self.paths.is_hidden(path):
-                self._mark_request()
             return -errno.ENOENT
-        if (hidden := self.paths.hidden_at(path)) and hidden.open:
-            inode.nlink += 1  # libfuse takes off one for the hidden name.
+        if self._paths.goes_by_number(inode) and not path.startswith(NUMBERED):
+            return self._loop.finish(entry=number_of(inode.ino))
         return self._describe(inode, status[0])
 
     def access(self, path: bytes, access: int) -> None:
@@ -111,10 +120,19 @@ class Requests:
         self._fs.truncate(self._reach(path, os.W_OK), size)
 
     def ftruncate(self, _: bytes | None, size: int, info: Pointer) -> None:
-        self._fs.truncate(self.handles[info[0].fh].ino, size)
+        handle = self.handles[info[0].fh]
+        self._fs.truncate(handle.ino, size)
+        self._sync_for(handle)
 
     def statfs(self, _: bytes, status: Pointer) -> None:
+        tally = self._fs.store.tally
+        if tally.total is None:
+            tally.count_more(_COUNTED_AT_ONCE)
+        if tally.total is None:
+            raise NotYet
         usage, out = self._card.usage(), status[0]
+        out.f_ffree = out.f_favail = usage.free // _EMPTY_FILE_BYTES
+        out.f_files = out.f_ffree + tally.total
         out.f_bsize = out.f_frsize = BLOCK_SIZE
         out.f_blocks = usage.capacity // BLOCK_SIZE
         out.f_bfree = out.f_bavail = usage.free // BLOCK_SIZE
@@ -123,65 +141,34 @@ class Requests:
     # Names
 
     def mknod(self, path: bytes, mode: int, device: int) -> None:
-        self._fs.create(*self._reach_entry(path), mode, self._owner(), device)
+        self._fs.create(*self._new_entry(path), mode, self._owner(), device)
 
     def mkdir(self, path: bytes, mode: int) -> None:
-        self._fs.create(*self._reach_entry(path, is_dir=True), stat.S_IFDIR | mode, self._owner())
+        self._fs.create(*self._new_entry(path, is_dir=True), stat.S_IFDIR | mode, self._owner())
 
     def symlink(self, target: bytes, path: bytes) -> None:
-        self._fs.symlink(*self._reach_entry(path), target, self._owner())
+        self._fs.symlink(*self._new_entry(path), target, self._owner())
 
     def readlink(self, path: bytes, buffer: Pointer, size: int) -> None:
         target = self._fs.readlink(self._reach(path))[: size - 1] + b"\0"
         memmove(buffer, target, len(target))
 
-    def link(self, old: bytes, new: bytes) -> None:
-        ino = self._reach(old)
-        if grant := self._admit():
-            for name in self.paths.names_of(old, ino, self._fs.stat(ino).nlink):
-                grant.check_link(name, new)
-        self._fs.link(ino, *self.permissions.writable_place(new))
-        self.paths.named(ino, old, new)
+    def link(self, old: bytes, new: bytes) -> int:
+        return self._naming.link(old, new)
 
-    def unlink(self, path: bytes) -> None:
-        if self.caller.pid == 0 and self.paths.is_hidden(path):
-            return  # libfuse is tidying up a name that the card never had.
-        self._fs.unlink(*self._reach_entry(path))
+    def unlink(self, path: bytes) -> int:
+        return self._naming.remove(path, is_dir=False)
 
-    def rmdir(self, path: bytes) -> None:
-        self._fs.rmdir(*self._reach_entry(path, is_dir=True))
-        self.paths.folder_changed(moved=False)
+    def rmdir(self, path: bytes) -> int:
+        return self._naming.remove(path, is_dir=True)
 
-    def rename(self, old: bytes, new: bytes) -> None:
-        if hiding := self.paths.hiding:
-            # That was the first half of this rename, which replaces the file in one step or not at all.
-            self.paths.hiding, hiding.hidden.spared = None, True
-            self._rename(old, new)
-            hiding.hidden.spared = False
-        elif self.request_is_marked():
-            self._reach_entry(old)
-            self.paths.hide(old, new.rpartition(b"/")[2])
-        else:
-            self._rename(old, new)
-
-    def _rename(self, old: bytes, new: bytes) -> None:
-        grant, paths = self._admit(), self.paths
-        ino = paths.lookup(old)
-        is_dir = stat.S_ISDIR(self._fs.stat(ino).mode)
-        if grant:
-            inside = self._fs.walk(ino) if is_dir else ()
-            below = ((path, entry.kind == stat.S_IFDIR) for path, entry in inside)
-            grant.check_rename(old, new, is_dir=is_dir, below=below)
-        self._fs.rename(*self.permissions.writable_place(old), *self.permissions.writable_place(new))
-        if is_dir:
-            paths.folder_changed(moved=True)
-        else:
-            paths.named(ino, old, new)
+    def rename(self, old: bytes, new: bytes) -> int:
+        return self._naming.rename(old, new)
 
     # Files
 
     def create(self, path: bytes, mode: int, info: Pointer) -> None:
-        inode = self._fs.create(*self._reach_entry(path), mode, self._owner())
+        inode = self._fs.create(*self._new_entry(path), mode, self._owner())
         self._open_file(inode.ino, info[0])
 
     def open(self, path: bytes, info: Pointer) -> None:
@@ -202,11 +189,30 @@ class Requests:
 
     def write(self, _: bytes | None, buffer: Pointer, size: int, offset: int, info: Pointer) -> int:
         self.permissions.uses += 1
-        file = info[0]
-        ino = self.handles[file.fh].ino
-        if file.flags & os.O_APPEND:
-            offset = self._fs.stat(ino).size  # The kernel misses what was added under the file's other names.
-        return self._fs.write(ino, offset, string_at(buffer, size))
+        return self._fs.write(self.handles[info[0].fh].ino, offset, string_at(buffer, size))
+
+    def fallocate(self, _: bytes | None, mode: int, offset: int, length: int, info: Pointer) -> None:
+        self.permissions.uses += 1
+        if mode & ~(_KEEP_SIZE | _PUNCH_HOLE | _ZERO_RANGE):
+            raise PosixError(errno.ENOTSUP)
+        handle, allocation = self.handles[info[0].fh], Allocation(self._fs)
+
+        def steps() -> Iterator[None]:
+            if mode & (_PUNCH_HOLE | _ZERO_RANGE):
+                yield from allocation.punch(handle.ino, offset, offset + length)
+            if not mode & _PUNCH_HOLE:
+                keep_size = bool(mode & _KEEP_SIZE)
+                yield from allocation.allocate(handle.ino, offset, offset + length, keep_size=keep_size)
+
+        try:
+            self._loop.in_slices(None, steps)
+        except NotYet:
+            # Gigabytes take minutes, and the kernel lets no signal end the caller before its answer.
+            with contextlib.suppress(OSError), Process(self.caller.pid) as process:
+                if process.killed():
+                    raise PosixError(errno.EINTR) from None
+            raise
+        self._sync_for(handle)
 
     def fsync(self, _: bytes | None, data_only: int, info: Pointer) -> None:
         self._fs.store.commit()
@@ -216,31 +222,47 @@ class Requests:
 
     def close_handle(self, number: int) -> None:
         ino = self.handles.pop(number).ino
+        self._listings.close(number)
         if self._fs.release(ino):
-            self.paths.closed(ino)
+            self._paths.closed(ino)
 
     # Folders
 
     def opendir(self, path: bytes, info: Pointer) -> None:
         ino, grant = self._reach(path, os.R_OK), self._admit()
-        info[0].fh = self._new_handle(
-            Handle(ino, self.caller.pid, (path.rstrip(b"/"), grant) if grant else None)
-        )
+        filtered = (path.rstrip(b"/"), grant) if grant else None
+        info[0].fh = self._new_handle(Handle(ino, self.caller.pid, filtered=filtered))
 
     def readdir(
         self, _: bytes | None, buffer: int, fill: Callable[..., int], offset: int, info: Pointer
     ) -> None:
-        # With every offset 0, libfuse keeps the whole listing, so changes meanwhile can't upset it.
-        handle = self.handles[info[0].fh]
-        folder, listing = handle.ino, handle.listing
-        status = self._new_status()
+        number, listings = info[0].fh, self._listings
+        handle = self.handles[number]
+        folder, filtered = handle.ino, handle.filtered
+        after = listings.name_at(number, folder, offset) if offset > AFTER_DOTS else None
+        if handle.skipped and handle.skipped[0] == offset:
+            after = handle.skipped[1]
+        handle.skipped = None
+        status = binding.new_status()
         status.st_mode = stat.S_IFDIR
-        for name, status.st_ino in ((b".", folder), (b"..", self._fs.stat(folder).link)):
-            fill(buffer, name, status, 0)
-        for name, status.st_ino, kind in self._fs.entries(folder):
-            if not listing or listing[1].sees(listing[0] + b"/" + name, is_dir=kind == stat.S_IFDIR):
+        if offset < AFTER_DOTS:
+            for at, name, status.st_ino in ((1, b".", folder), (2, b"..", self._fs.stat(folder).link)):
+                if offset < at:
+                    fill(buffer, name, status, at)
+        given: list[bytes] = []
+        for seen, (name, status.st_ino, kind) in enumerate(self._fs.entries(folder, after), 1):
+            if not filtered or filtered[1].sees(filtered[0] + b"/" + name, is_dir=kind == stat.S_IFDIR):
                 status.st_mode = kind
-                fill(buffer, name, status, 0)
+                if fill(buffer, name, status, listings.next_offset + len(given)):
+                    break
+                given.append(name)
+            if seen == BATCH:
+                if given:
+                    break
+                # An empty answer would end the listing.
+                handle.skipped = offset, name
+                raise NotYet
+        listings.given(number, folder, given)
 
     fsyncdir = fsync
     releasedir = release
@@ -264,17 +286,13 @@ class Requests:
     def removexattr(self, path: bytes, name: bytes) -> None:
         self._fs.xattrs.remove(self._reach(path, os.W_OK), name)
 
-    # Telling one request from the next
+    def _new_entry(self, path: bytes, *, is_dir: bool = False) -> tuple[int, bytes]:
+        return self.permissions.reach_entry(path, self._admit(), is_dir=is_dir)
 
-    def request_is_marked(self) -> bool:
-        return bool(self.caller.gid == NO_ID)
-
-    def _mark_request(self) -> None:
-        """libfuse probes for a free hidden name, renames to it and may rename again, all for one request.
-
-        A mark in its context lasts until the next request, and so tells its calls from a user's own.
-        """
-        self.caller.gid = NO_ID
+    def _sync_for(self, handle: Handle) -> None:
+        """The kernel sends an fsync after each write to such a handle, but not after its other changes."""
+        if handle.synchronous:
+            self._fs.store.commit()
 
     def _getattr_of_top(self, status: Pointer) -> int:
         if self._view.other_users and self.caller.uid != 0:
@@ -290,9 +308,9 @@ class Requests:
         return Owner(self.caller.uid, self.caller.gid if self._view.keep_owners else self._view.gid)
 
     def _open_file(self, ino: int, file: Any) -> None:
-        file.fh = self._new_handle(Handle(ino, self.caller.pid))
-        # A file opened only for writing can't be mapped, so it has no use for the page cache.
-        file.direct_io = _DIRECT_WRITES and file.flags & os.O_ACCMODE == os.O_WRONLY
+        # Never direct I/O. On that path the kernel sends no fsync for O_SYNC, leaves set-id bits on, and
+        # lets pages that others have cached or mapped go stale.
+        file.fh = self._new_handle(Handle(ino, self.caller.pid, bool(file.flags & os.O_DSYNC)))
 
     def _new_handle(self, handle: Handle) -> int:
         number = next(self._handle_numbers)
@@ -308,7 +326,7 @@ class Requests:
         out.st_uid = owner.uid
         out.st_gid = owner.gid
         out.st_size = inode.size
-        out.st_blocks = (inode.stored + 511) >> 9
+        out.st_blocks = (inode.stored + self._fs.reservations.missing(inode.ino) + 511) >> 9
         out.st_blksize = RECORD_SIZE
         if inode.link and not stat.S_ISDIR(mode):
             out.st_rdev = inode.link

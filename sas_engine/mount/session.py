@@ -49,8 +49,9 @@ class Session:
         self._number: bytes | None = None
         self._remount = False
         self._ended = False
-        stored = card.read_policy()
-        self._install(None if stored is None else Policy.from_bytes(stored))
+        self.stored_policy = card.read_policy()
+        """The policy in force, as it is stored. Encoding a large one anew would hold up the card."""
+        self._install(_decoded(self.stored_policy))
 
     @property
     def fault(self) -> SasError | None:
@@ -84,11 +85,11 @@ class Session:
                 self._ended = True
             then()
 
-    def apply(self, policy: Policy | None) -> None:
-        """Write `policy` to the card, and put it in force."""
+    def apply(self, stored: bytes | None) -> None:
+        """Write a policy to the card, and put it in force."""
+        policy = _decoded(stored)
         if self._card.read_only:
             raise self.fault or ReadOnly("The card is mounted read-only. Unmount it, then apply the policy.")
-        stored = policy.to_bytes() if policy else None
         self._mounted.wait(_REMOUNT_SECONDS)
         with self._changing:
             if self._ended:
@@ -96,7 +97,8 @@ class Session:
             if (self.gate is None) == (policy is None):
                 self._card.write_policy(stored)
                 if self.gate and policy:
-                    self.gate.set_policy(policy)
+                    self._put_in_force(self.gate, policy)
+                self.stored_policy = stored
                 return
             # The kernel's caches and noexec are fixed at mount time, and they differ with a gate.
             self._take_off(force=False)
@@ -108,16 +110,19 @@ class Session:
                 self._install(self.gate.policy if self.gate else None)
                 raise
             self._install(policy)
+            self.stored_policy = stored
         if not self._mounted.wait(_REMOUNT_SECONDS):
             raise SasError("The policy is on the card, but it didn't mount again. Mount it.")
 
-    def offer(self, policy: Policy) -> bool:
-        """Put `policy` in force if it is a newer revision of the one that is."""
+    def offer(self, stored: bytes) -> bool:
+        """Put a policy in force if it is a newer revision of the one that is."""
+        policy = Policy.from_bytes(stored)
         with self._changing:
             gate = self.gate
             if not gate or policy.name != gate.policy.name or policy.revision <= gate.policy.revision:
                 return False
-            gate.set_policy(policy)
+            self._put_in_force(gate, policy)
+            self.stored_policy = stored
             return True
 
     def current_notices(self) -> list[str]:
@@ -162,6 +167,12 @@ class Session:
         self.gate = Gate(policy, self._families, self._report, self.user) if policy else None
         self._adapter = Adapter(self._card, self._view, self.gate)
 
+    def _put_in_force(self, gate: Gate, policy: Policy) -> None:
+        if policy.hides_paths:
+            self._adapter.hide_paths(True)
+        gate.set_policy(policy)
+        self._adapter.hide_paths(policy.hides_paths)
+
     def _end_once_orphaned(self) -> None:
         """After an unmount from outside, a copy in another mount namespace would keep the card open."""
         with folders.MOUNT_TABLE.open("rb") as table:
@@ -203,3 +214,7 @@ class Session:
 
     def _running(self) -> list[str]:
         return sorted({family.app for family in self._families.running()} - {""})
+
+
+def _decoded(stored: bytes | None) -> Policy | None:
+    return None if stored is None else Policy.from_bytes(stored)

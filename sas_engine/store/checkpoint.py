@@ -17,8 +17,8 @@ from sas_engine.store.medium import Medium
 from sas_engine.store.node import POINTER_SIZE
 from sas_engine.store.space import ZoneState
 
-# generation, closed, header revision, log salt, root pointer, then cursor and used blocks of each zone
-_CHECKPOINT = struct.Struct(f"<q?Q{SALT_SIZE}s{POINTER_SIZE}s6I")
+# generation, closed, header revision, log salt, root pointer, then cursor and used blocks of each zone, tally
+_CHECKPOINT = struct.Struct(f"<q?Q{SALT_SIZE}s{POINTER_SIZE}s6IQ")
 
 
 @dataclass(frozen=True)
@@ -30,22 +30,23 @@ class Checkpoint:
     log_salt: bytes
     root: bytes
     zones: tuple[ZoneState, ...]
+    tally: int
+    """How many inodes the tree has. 0 where the writer hasn't counted them."""
 
     def encode(self) -> bytes:
         zones = (number for zone in self.zones for number in (zone.cursor, zone.used))
         packed = _CHECKPOINT.pack(
-            self.generation, self.closed, self.header_revision, self.log_salt, self.root, *zones
+            self.generation, self.closed, self.header_revision, self.log_salt, self.root, *zones, self.tally
         )
         return packed.ljust(BLOCK_SIZE - NONCE_SIZE - TAG_SIZE, b"\0")
 
     @classmethod
     def decode(cls, plaintext: bytes) -> "Checkpoint":
-        generation, closed, revision, log_salt, root, *numbers = _CHECKPOINT.unpack_from(plaintext)
+        generation, closed, revision, log_salt, root, *numbers, tally = _CHECKPOINT.unpack_from(plaintext)
         if not 0 < generation < 1 << 62:
             raise Damaged("The card's checkpoint makes no sense. Restore a backup.")
-        return cls(
-            generation, closed, revision, log_salt, root, tuple(map(ZoneState, numbers[::2], numbers[1::2]))
-        )
+        zones = tuple(map(ZoneState, numbers[::2], numbers[1::2]))
+        return cls(generation, closed, revision, log_salt, root, zones, tally)
 
 
 class Ring:
@@ -80,6 +81,11 @@ class Ring:
             return newest, 0
         expected = replace(newest, closed=False)
         return newest, sum(copy != expected for slot, copy in copies if slot != following)
+
+    def blocks_of(self, checkpoint: Checkpoint) -> list[int]:
+        """Where it was written last."""
+        slot = (checkpoint.generation + checkpoint.closed) % RING_SLOTS
+        return [start + slot for start in self._starts]
 
     def write(self, checkpoint: Checkpoint) -> None:
         self._write(checkpoint, [checkpoint.generation % RING_SLOTS])

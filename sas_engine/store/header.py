@@ -21,6 +21,7 @@ from sas_engine.crypto.suites import SUITES, Suite
 from sas_engine.crypto.wrap import WRAP_OVERHEAD, unwrap, wrap
 from sas_engine.device.base import Device
 from sas_engine.errors import BadInput, Damaged, DeviceFault, NotFound, Unavailable
+from sas_engine.store.evidence import root_copies
 from sas_engine.store.foreign import why_unopened
 from sas_engine.store.layout import BLOCK_SIZE, MAX_CARD_SIZE, MIN_CARD_SIZE, Layout, check_card_size
 
@@ -118,19 +119,39 @@ class Header:
 
 
 def unlock(device: Device, credentials: Iterable[Credential]) -> bytes:
-    """Find the card's master key by trying each credential on each slot."""
+    """Find the card's master key by trying each credential on each slot.
+
+    One end may hold the header of another card that the same keys open. The card is then the one
+    whose tree is there, and at a tie the back's, since whatever overwrites a card starts at the front.
+    """
     if device.size < BLOCK_SIZE:
         check_card_size(device.name, device.size)
     device.forget()
     ends = Layout(device.size // BLOCK_SIZE).headers
-    blocks = [block for number in ends if number >= 0 and (block := _read_block(device, number))]
+    blocks = [(end, _read_block(device, number)) for end, number in enumerate(ends) if number >= 0]
+    doubtful: dict[bytes, tuple[int, int]] = {}
+    damage = None
     for credential in credentials:
-        for block in blocks:
-            slot_key = credential.slot_key(block[:_SALT_SIZE])
-            master_key = next(_open_slots(block, slot_key), None)
+        for end, block in blocks:
+            slot_key = credential.slot_key(block[:_SALT_SIZE]) if block else b""
+            if not block or not (master_key := next(_open_slots(block, slot_key), None)):
+                continue
+            try:
+                header, bad_ends = read_header(device, master_key)
+            except Damaged as error:
+                damage = error
+                continue
             # A stale copy may still hold a removed slot. The newest table decides.
-            if master_key and _lists(read_header(device, master_key)[0], slot_key):
+            if not _lists(header, slot_key):
+                continue
+            copies = root_copies(device, header.layout, header.suite, master_key) if bad_ends else 2
+            if copies == 2:
                 return master_key
+            doubtful[master_key] = copies, end
+    if doubtful:
+        return max(doubtful, key=doubtful.__getitem__)
+    if damage:
+        raise damage
     check_card_size(device.name, device.size)
     raise why_unopened(device)
 

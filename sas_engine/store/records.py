@@ -77,6 +77,10 @@ class Records:
         draft = self.drafts.get(key)
         return bytes(draft.content) if draft else self._content(self._tree.get(key))
 
+    def length(self, key: bytes) -> int:
+        draft = self.drafts.get(key)
+        return len(draft.content) if draft else length_of(self._tree.get(key))
+
     def write(self, key: bytes, offset: int, data: bytes) -> int:
         end = offset + len(data)
         draft = self.drafts.get(key)

@@ -17,11 +17,12 @@ from sas_engine.errors import Damaged, DeviceFault, NoSpace, ReadOnly, SasError
 from sas_engine.store.checkpoint import Checkpoint, Ring
 from sas_engine.store.header import Header
 from sas_engine.store.layout import BLOCK_SIZE
-from sas_engine.store.log import Change, ChangeKind, Log, damaged_log, encode_entry
+from sas_engine.store.log import Change, ChangeKind, Log, damaged_log, encode_changes
 from sas_engine.store.medium import Medium
 from sas_engine.store.node import Node, NodeCopies
-from sas_engine.store.records import RECORDS, Draft, Records, Unlogged
+from sas_engine.store.records import RECORD_ROOM, RECORDS, Draft, Records, Unlogged
 from sas_engine.store.space import BITMAPS, Space, ZoneState
+from sas_engine.store.tally import Tally
 from sas_engine.store.tree import Tree
 
 # Room, in blocks.
@@ -37,6 +38,8 @@ FREEING = -_DELETION_ROOM
 """It adds nothing."""
 URGENT = FREEING * 3 // 4
 """It may add a little, on the way to freeing space or to enforce a policy."""
+REWRITING = FREEING + RECORD_ROOM
+"""It writes one record again, and the next checkpoint gives the old one's blocks back."""
 RENAMING = FREEING // 2
 """It may add a name's length."""
 
@@ -70,6 +73,8 @@ class Store:
         self._ring = Ring(self.medium, header.layout, sealer(b"checkpoint"))
         self._log = Log(self.medium, header.layout.log, sealer(b"log"))
         last, self.bad_checkpoint_copies = (None, 0) if blank else self._ring.read()
+        for block in self._ring.blocks_of(last) if last else ():
+            device.remember(block * BLOCK_SIZE)
         self.generation = last.generation if last else 0
         self.closed = bool(last and last.closed)
         """Whether the card, as it stands, was closed in good order."""
@@ -79,8 +84,12 @@ class Store:
         self._edited = False
         self.changed_at: float | None = None
         """When the first change since the last checkpoint began, by `time.monotonic`."""
+        self.last_changed_at = 0.0
+        self.reserved = 0
+        """Blocks that are set aside for writes to come."""
 
         self.tree = Tree(NodeCopies(self.medium, sealer(b"node")), last.root if last else None)
+        self.tally = Tally(self.tree, (last.tally or None) if last else 0)
         self.space = Space(self.tree, header.layout.heap, last.zones if last else [ZoneState()] * 3)
         self.records = Records(self.tree, self.space, self.medium, sealer(b"record"), self._unlogged)
         self.get = self.tree.get
@@ -96,6 +105,15 @@ class Store:
             self._replay(change)
 
     @property
+    def mended_log_blocks(self) -> int:
+        return self._log.mended
+
+    @property
+    def synced(self) -> bool:
+        """Whether all changes so far are durable."""
+        return not self._unlogged
+
+    @property
     def edited(self) -> bool:
         """Whether memory has changed since the last `mark`."""
         return self._edited or self.records.edited
@@ -107,19 +125,25 @@ class Store:
         capacity = len(self.space.heap) - self._reserve - _EMPTY_TREE_ROOM
         nodes = 2 * self.tree.dirty - len(self.tree.released)
         stored = max(self.space.used + nodes - _EMPTY_TREE_ROOM, self.space.used_in_data_zone)
-        used = min(stored + self.records.promised, capacity)
+        used = min(stored + self.records.promised + self.reserved, capacity)
         return Usage(capacity * BLOCK_SIZE, used * BLOCK_SIZE, (capacity - used) * BLOCK_SIZE)
 
-    def begin(self, blocks: int = 0) -> None:
-        """Start a group of changes that adds up to `blocks`. It fails now if it wouldn't fit later."""
+    def begin(self, blocks: int = 0, *, owed: bool = False) -> None:
+        """Start a group of changes that adds up to `blocks`. It fails now if it wouldn't fit later.
+
+        With `owed`, it may use the room that is `reserved`: that is meant for it, or it gives it back.
+        """
         if self.read_only or self.medium.fault:
             self.check_writable()
+        if blocks > FREEING and not owed:
+            blocks += self.reserved
         self.keep_within_bounds(blocks)
         self.mark()
         if self._spare() < blocks:
             raise NoSpace("The card is full. Delete files from it, or use a larger one.")
+        self.last_changed_at = time.monotonic()
         if self.changed_at is None:
-            self.changed_at = time.monotonic()
+            self.changed_at = self.last_changed_at
 
     def keep_within_bounds(self, blocks: int = 0) -> None:
         """Write what has piled up: to bound memory and the time a checkpoint takes, or to regain room."""
@@ -155,14 +179,14 @@ class Store:
             drafts = {key: value for key, value in self._unlogged.items() if isinstance(value, Draft)}
             if sum(draft.end - draft.start for draft in drafts.values()) > _MAX_LOGGED_DATA:
                 self.records.write_out(drafts)
-            entry = encode_entry([_as_change(key, value) for key, value in self._unlogged.items()])
-            if not self._log.has_room(len(entry)):
+            changes = encode_changes([_as_change(key, value) for key, value in self._unlogged.items()])
+            if not self._log.has_room(len(changes)):
                 self.checkpoint()
                 return
             if self.medium.unflushed:
                 # Flush first: the log must never name unwritten blocks.
                 self.medium.flush()
-            self._log.append(entry)
+            self._log.append(changes)
             self.medium.flush()
             self._unlogged.clear()
 
@@ -183,6 +207,7 @@ class Store:
                 salt,
                 self.tree.root.pointer,
                 self.space.states,
+                self.tally.total or 0,
             )
             self._ring.write(written)
             self._written, self.generation, self.closed = written, written.generation, False

@@ -48,6 +48,7 @@ class Survey:
         store = self.store
         for place in self.lost_nodes:
             store.tree.abandon(*place)
+            store.tally.forget()
         store.space.rebuild(self._bitmaps)
         for key in self.lost_records:
             store.records.abandon(key)

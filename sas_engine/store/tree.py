@@ -28,6 +28,9 @@ _Path = list[tuple[Node, int]]
 class Tree:
     def __init__(self, copies: NodeCopies, root: bytes | None) -> None:
         self.copies = copies
+        self.tally = 0
+        self.tallied_from = self.tallied_to = b""
+        """`tally` follows the number of keys from the one up to the other."""
         self.dirty = 0
         self.released: list[int] = []
         """Blocks of nodes that have changed or gone. The next checkpoint frees them."""
@@ -54,6 +57,7 @@ class Tree:
             leaf.size += len(key) + len(value) + ITEM_OVERHEAD
             appended = 0 < index == len(keys) and keys[-1] == leaf.last_added
             leaf.last_added = key
+            self.tally += self.tallied_from <= key < self.tallied_to
             keys.insert(index, key)
             leaf.values.insert(index, value)
         if leaf.size > CAPACITY:
@@ -66,6 +70,7 @@ class Tree:
             return
         if leaf.pointer is not None:
             self._soil(*self._descend(key))
+        self.tally -= self.tallied_from <= key < self.tallied_to
         leaf.size -= len(leaf.keys.pop(index)) + len(leaf.values.pop(index)) + ITEM_OVERHEAD
         if leaf.size < CAPACITY // 4:
             self._shrink(*self._descend(key))

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import pytest
 
+from sas_engine.fs import card as card_module
 from tests.support.cards import Files, new_device, open_card
 from tests.support.devices import RecordingDevice
 
@@ -22,12 +23,12 @@ def costs(device):
     return device.writes, device.flushes, device.bytes_written
 
 
-def test_a_durable_save_is_two_writes_two_flushes_and_12_kib(files, device):
+def test_a_durable_save_is_two_writes_two_flushes_and_20_kib(files, device):
     files.save("draft", bytes(4 * KIB))
     files.card.sync()
     files.rename("draft", "report")
     files.card.sync()
-    assert costs(device) == (2, 2, 12 * KIB)
+    assert costs(device) == (2, 2, 20 * KIB)
 
 
 def test_a_synced_append_logs_only_the_new_bytes(files, device):
@@ -36,7 +37,7 @@ def test_a_synced_append_logs_only_the_new_bytes(files, device):
     device.reset_counts()
     files.write("journal", 60 * KIB, b"one line\n")
     files.card.sync()
-    assert costs(device) == (1, 1, 4 * KIB)
+    assert costs(device) == (1, 1, 8 * KIB)
 
 
 def test_a_sync_with_nothing_new_and_a_short_lived_file_cost_nothing(files, device):
@@ -44,6 +45,18 @@ def test_a_sync_with_nothing_new_and_a_short_lived_file_cost_nothing(files, devi
     files.save("temporary", bytes(20 * KIB))
     files.unlink("temporary")
     assert costs(device) == (0, 0, 0)
+
+
+def test_changes_are_logged_once_the_card_falls_quiet_and_not_before(files, device, monkeypatch):
+    """`sync` and `syncfs` never reach a mount."""
+    monkeypatch.setattr(card_module, "WRITE_BACK_SECONDS", 3600)
+    files.save("unsynced", b"data")
+    for quiet, expected in ((3600, (0, 0, 0)), (0, (1, 1, 8 * KIB))):
+        monkeypatch.setattr(card_module, "QUIET_SECONDS", quiet)
+        files.card.tick()
+        assert costs(device) == expected
+    with open_card(device.copy()) as pulled:
+        assert Files(pulled).read("unsynced") == b"data"
 
 
 def test_small_files_share_blocks(files, device):

@@ -6,13 +6,16 @@ import pytest
 
 from sas_engine.crypto.suites import SUITES
 from sas_engine.errors import Damaged, OlderCopy, SasError, Unavailable
-from sas_engine.fs import card as card_module
 from sas_engine.fs.facts import POLICY
+from sas_engine.fs.format import format_card
+from sas_engine.fs.generations import Generations
 from sas_engine.fs.schema import ENTRIES, INODES, entry_key, owned_key, record_key
 from sas_engine.store.extent import RECORD_SIZE, runs_of
+from sas_engine.store.header import Credential, SlotKind, unlock
 from sas_engine.store.layout import RING_SLOTS, Layout
 from sas_engine.store.node import blocks_of
-from tests.support.cards import Files, assert_sound, check, new_device, open_card
+from tests.support.cards import KEY, Files, assert_sound, check, new_device, open_card
+from tests.support.devices import MemoryDevice
 
 LAYOUT = Layout(2048)
 POLICY_BYTES = b"policy " * 1500
@@ -88,7 +91,7 @@ def specimen():
 
 @pytest.mark.parametrize("harm", ["flip", "zero", "swap", "replay"])
 def test_one_bad_block_costs_at_most_its_record_and_never_gives_wrong_data(specimen, harm, monkeypatch):
-    monkeypatch.setattr(card_module, "note_generation", lambda *_: None)
+    monkeypatch.setattr(Generations, "note", lambda *_: None)
     random = Random(harm)
     for block in specimen.blocks:
         device = specimen.device.copy()
@@ -107,7 +110,7 @@ def test_one_bad_block_costs_at_most_its_record_and_never_gives_wrong_data(speci
 
 @pytest.mark.parametrize("suite", SUITES)
 def test_check_finds_each_bad_block_in_use_and_repair_leaves_a_sound_card(suite, monkeypatch):
-    monkeypatch.setattr(card_module, "note_generation", lambda *_: None)
+    monkeypatch.setattr(Generations, "note", lambda *_: None)
     specimen, found = Specimen(suite), 0
     blocks = specimen.blocks if suite == "aes-256-gcm" else [0, *list(specimen.records)[:2]]
     for block in blocks:
@@ -144,6 +147,36 @@ def test_a_card_whose_first_mib_was_overwritten_opens_whole_and_heals(specimen, 
     with open_card(device) as card:
         assert "One end of the card was damaged" in card.notices[0]
     assert_sound(device)
+
+
+@pytest.mark.parametrize("size", [8 << 20, 16 << 20])
+@pytest.mark.parametrize("blocks", [1, 256])
+def test_a_card_under_the_front_of_its_sibling_opens_whole_and_heals(specimen, size, blocks):
+    device, sibling = specimen.device, new_device(size)
+    device.blocks.update({block: sibling.block(block) for block in range(blocks)})
+    assert specimen.lost_records(device) == set()
+    open_card(device).close()
+    assert_sound(device)
+
+
+def test_a_card_under_the_back_of_its_sibling_opens_whole(specimen):
+    sibling = new_device()
+    specimen.device.blocks.update({block: sibling.block(block) for block in range(2048 - 64, 2048)})
+    assert specimen.lost_records(specimen.device) == set()
+
+
+def test_a_siblings_key_that_is_tried_first_does_not_hide_the_card(specimen):
+    other, sibling = Credential(SlotKind.KEY, b"o" * 32), MemoryDevice()
+    format_card(sibling, [other], policy=None, quick=True)
+    master_key = unlock(specimen.device, [KEY])
+    specimen.device.blocks.update({block: sibling.block(block) for block in range(256)})
+    assert unlock(specimen.device, [other, KEY]) == master_key
+
+
+def test_an_image_copied_over_a_larger_sibling_opens_as_itself(specimen):
+    larger = new_device(16 << 20)
+    larger.write(0, specimen.device.read(0, specimen.device.size))
+    assert specimen.lost_records(larger) == set()
 
 
 def test_repair_keeps_the_rest_of_a_file_with_a_lost_record(specimen):
@@ -199,22 +232,6 @@ def test_a_lost_policy_never_opens_the_card_to_all_apps(specimen):
     assert not check(device, repair=True).sound
     with open_card(device) as card, pytest.raises(Damaged, match="policy apply"):
         card.read_policy()
-
-
-@pytest.mark.parametrize("width", [1, 200])
-def test_damage_inside_the_log_of_a_pulled_card_is_reported_not_taken_for_its_end(width):
-    device = new_device(128 << 20)
-    card = open_card(device)
-    for name in ("checkpointed", "logged", *map(str, range(width)), "later"):
-        Files(card).save(name, b"data")
-        card.sync()
-    for index in range(width):
-        device.flip(LAYOUT.log[1] + index)
-    with pytest.raises(Damaged, match="before the card was pulled"):
-        open_card(device)
-    assert "are lost" in check(device, repair=True).problems[0].detail
-    with open_card(device) as card:
-        assert list(Files(card).snapshot()) == ["checkpointed", "logged"]
 
 
 def test_an_older_copy_is_refused_until_it_is_accepted(specimen):

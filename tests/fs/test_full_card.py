@@ -4,18 +4,7 @@ from random import Random
 import pytest
 
 from sas_engine.errors import NoSpace
-from tests.support.cards import Files, assert_sound, new_device, open_card
-
-
-def fill(files, make):
-    """Call `make` with 0, 1, 2... until the card is full. Return how many calls worked."""
-    number = 0
-    with suppress(NoSpace):
-        while True:
-            make(number)
-            number += 1
-    assert files.card.fault is None
-    return number
+from tests.support.cards import Files, assert_sound, fill, new_device, open_card
 
 
 def test_nine_tenths_of_a_256_mib_card_hold_data():

@@ -10,8 +10,8 @@ import pytest
 
 from sas_engine.crypto.sealer import Sealer
 from sas_engine.errors import SasError
-from sas_engine.fs import card as card_module
 from sas_engine.fs.exporting import export_to
+from sas_engine.fs.generations import Generations
 from sas_engine.fs.schema import ROOT, encode_entry, entry_key
 from sas_engine.progress import unwatched
 from sas_engine.store import header
@@ -31,7 +31,7 @@ def mutate(data, random):
 
 @pytest.fixture
 def device(monkeypatch):
-    monkeypatch.setattr(card_module, "note_generation", lambda *_: None)
+    monkeypatch.setattr(Generations, "note", lambda *_: None)
     device = new_device(label="Fuzz")
     with open_card(device) as card:
         files = Files(card)

@@ -8,8 +8,8 @@ from random import Random
 import pytest
 
 from sas_engine.errors import Damaged, DeviceFault, SasError
-from sas_engine.fs import card as card_module
 from sas_engine.fs.card import Card
+from sas_engine.fs.generations import Generations
 from sas_engine.fs.schema import ROOT, record_key
 from sas_engine.store import tree
 from sas_engine.store.extent import runs_of
@@ -23,7 +23,7 @@ from tests.support.workloads import WORKLOADS, apply, states
 @pytest.mark.parametrize("name", ["durable_saves", "edits_in_place", "reorganising"])
 def test_any_failed_operation_gives_eio_then_read_only_and_never_wrong_data(name, for_good, monkeypatch):
     monkeypatch.setattr(tree, "CACHED_NODES", 4)  # So that nodes are read in the middle of changes.
-    monkeypatch.setattr(card_module, "note_generation", lambda *_: None)
+    monkeypatch.setattr(Generations, "note", lambda *_: None)
     steps = list(WORKLOADS[name](Random(name)))
     expected = states(steps, Model())
     fresh = new_device()

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
 from sas_engine.errors import PosixError
-from sas_engine.fs import card as card_module
+from sas_engine.fs.generations import Generations
 from sas_engine.store import tree
 from tests.support.cards import Files, Model, assert_sound, new_device, open_card
 
@@ -41,6 +41,10 @@ class Machine(RuleBasedStateMachine):
                 outcomes.append(error.errno)
         assert outcomes[0] == outcomes[1]
         assert self.files.snapshot() == self.model.snapshot()
+        fs = self.files.fs
+        assert fs.store.tally.total == len(list(fs.store.scan(b"I")))
+        for ino, held in fs.reservations.by_inode.items():
+            assert held.missing == fs.data.missing(ino, held.start, held.end)
 
     @rule(call=st.sampled_from(["create", "mkdir", "unlink", "rmdir"]), path=paths)
     def name(self, call, path):
@@ -58,6 +62,14 @@ class Machine(RuleBasedStateMachine):
     def write(self, path, writes):
         for offset, length in writes:
             self.both("write", path, offset, Random(length).randbytes(length + 1))
+
+    @rule(path=files, offset=sizes, length=sizes, keep_size=st.booleans())
+    def allocate(self, path, offset, length, keep_size):
+        self.both("allocate", path, offset, length + 1, keep_size)
+
+    @rule(path=files, offset=sizes, length=sizes)
+    def punch(self, path, offset, length):
+        self.both("punch", path, offset, length + 1)
 
     @rule(path=files, size=sizes)
     def truncate(self, path, size):
@@ -88,5 +100,5 @@ class Machine(RuleBasedStateMachine):
 @pytest.mark.parametrize("cached_nodes", [2, tree.CACHED_NODES])
 def test_the_filesystem_behaves_as_the_model_does(cached_nodes, monkeypatch):
     monkeypatch.setattr(tree, "CACHED_NODES", cached_nodes)
-    monkeypatch.setattr(card_module, "note_generation", lambda *_: None)
+    monkeypatch.setattr(Generations, "note", lambda *_: None)
     run_state_machine_as_test(Machine, settings=settings(max_examples=30, stateful_step_count=40))

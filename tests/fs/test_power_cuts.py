@@ -3,24 +3,24 @@
 SAS_CUT_ROUNDS repeats all workloads with new seeds.
 """
 
-import os
 import sys
 from random import Random
 
 import pytest
 
-from sas_engine.fs import card as card_module
 from sas_engine.fs.card import Card
 from sas_engine.fs.check import check_device
+from sas_engine.fs.generations import Generations
 from sas_engine.store import store as store_module
 from sas_engine.store.header import Credential, SlotKind, unlock
 from sas_engine.store.medium import Medium
 from tests.support.cards import KEY, Files, Model, assert_sound, new_device, open_card
 from tests.support.devices import RecordingDevice
-from tests.support.workloads import WORKLOADS, apply, states
+from tests.support.workloads import ROUNDS, WORKLOADS, apply, states
 
-ROUNDS = range(int(os.environ.get("SAS_CUT_ROUNDS", "1")))
-CASES = [(name, False) for name in WORKLOADS] + [("durable_saves", True), ("edits_in_place", True)]
+CASES = [(name, False) for name in WORKLOADS] + [
+    (name, True) for name in ("durable_saves", "edits_in_place", "allocating")
+]
 
 
 class Run:
@@ -35,9 +35,7 @@ class Run:
         # By the number of events so far: the state begun, the state promised, the generation noted.
         self._begun, self._promised, self._noted = {0: 0}, {0: 0}, {0: 0}
         events = self.device.events
-        monkeypatch.setattr(
-            card_module, "note_generation", lambda _, seen: self._noted.update({len(events): seen})
-        )
+        monkeypatch.setattr(Generations, "note", lambda _, seen: self._noted.update({len(events): seen}))
         with self._open(self.device, write_through=write_through) as card:
             files = Files(card)
             for number, step in enumerate(steps, 1):
@@ -45,7 +43,7 @@ class Run:
                 if apply(step, files):
                     self._promised[len(events)] = number
         self._promised[len(events)] = len(steps)
-        monkeypatch.setattr(card_module, "note_generation", lambda *_: None)
+        monkeypatch.setattr(Generations, "note", lambda *_: None)
 
     def cut_everywhere(self):
         cuts = 0

@@ -8,33 +8,13 @@ import socket
 import stat
 import subprocess
 import unicodedata
-from contextlib import chdir, contextmanager
+from contextlib import chdir
 
 import pytest
 
 from sas_engine.access.policy import Rule
-from sas_engine.fs.check import check_device
 from tests.support.cards import Files
-from tests.support.mounts import PYTHON, SECRET, policy_of, wait_until
-
-
-@contextmanager
-def fails_with(code):
-    with pytest.raises(OSError) as failure:
-        yield
-    assert failure.value.errno == code
-
-
-def as_pulled(card, tmp_path):
-    """What the card would hold if it were pulled now."""
-    pulled = type(card)(tmp_path / "pulled.img", card.folder)
-    # A pull is one instant, so the image must not have changed while it was read.
-    pulled.path.write_bytes(
-        wait_until(lambda: (raw := card.path.read_bytes()) == card.path.read_bytes() and raw)
-    )
-    assert check_device(*pulled.unlock(), accept_older=True).sound
-    with pulled.open(read_only=True, accept_older=True) as opened:
-        return {path: data for path, (_, data, _, _) in Files(opened).snapshot().items()}
+from tests.support.mounts import PYTHON, SECRET, as_pulled, fails_with, policy_of, wait_until
 
 
 def test_names_are_bytes_and_come_back_unchanged(checked):
@@ -180,7 +160,7 @@ def test_an_unlinked_open_file_stays_usable_and_out_of_sight(checked, tmp_path):
 
 
 def test_a_rename_over_an_open_file_is_one_change(checked):
-    """Under write-through, two changes would be two log entries with no file of that name in between."""
+    """Under write-through, two changes would be two entries of two blocks, and no such file in between."""
     top = checked.remount(write_through=True)
     (top / "report").write_text("old")
     (top / "draft").write_text("new")
@@ -189,7 +169,7 @@ def test_a_rename_over_an_open_file_is_one_change(checked):
         os.rename(top / "draft", top / "report")
         after = checked.path.read_bytes()
         assert (reader.read(), (top / "report").read_text(), os.listdir(top)) == ("old", "new", ["report"])
-    assert sum(before[at : at + 4096] != after[at : at + 4096] for at in range(0, len(after), 4096)) == 1
+    assert sum(before[at : at + 4096] != after[at : at + 4096] for at in range(0, len(after), 4096)) == 2
 
 
 def test_a_rename_that_fails_after_an_unlink_does_not_bring_the_file_back(checked):
@@ -276,3 +256,83 @@ def test_a_refused_rename_over_an_open_file_leaves_that_file_in_reach(issue, con
     app.ask(f"os.close({fd})")
     wait_until(lambda: not card.status().in_use_by)
     assert app.ask(f"open({target!r}).read(), os.stat({target!r}).st_nlink") == (SECRET, 1)
+
+
+def test_under_write_through_the_unlink_of_an_open_file_is_on_the_card_at_once(checked, tmp_path):
+    top = checked.remount(write_through=True)
+    with (top / "file").open("w"):
+        (top / "file").unlink()
+        assert as_pulled(checked, tmp_path) == {}
+
+
+@pytest.mark.parametrize("access", [os.O_WRONLY, os.O_RDWR])
+def test_another_users_write_takes_the_set_id_bits_off(checked, user, access):
+    path = checked.remount(keep_owners=True) / "program"
+    for change in ("os.write(fd, b'x')", "os.ftruncate(fd, 1)", "os.posix_fallocate(fd, 0, 9000)"):
+        path.write_text("text")
+        path.chmod(0o6777)
+        user.run(PYTHON, "-c", f"import os; fd = os.open({str(path)!r}, {access}); {change}")
+        assert stat.S_IMODE(path.stat().st_mode) == 0o777, change
+
+
+def test_a_write_shows_in_a_mapping_and_is_not_undone_by_it(checked):
+    path = checked.folder / "file"
+    path.write_bytes(b"." * 4096)
+    writer = os.open(path, os.O_WRONLY)
+    with path.open("r+b") as file, mmap.mmap(file.fileno(), 4096) as mapped:
+        mapped[0:1] = b"m"
+        os.pwrite(writer, b"w", 1)
+        mapped[2:3] = b"m"
+    os.close(writer)
+    assert (checked.remount() / "file").read_bytes()[:4] == b"mwm."
+
+
+@pytest.mark.parametrize("how", ["rmdir", "rename"])
+def test_an_open_folder_that_was_removed_can_be_looked_at(checked, how):
+    folder = checked.remount(keep_owners=True) / "outer/folder"
+    for flags in (os.O_RDONLY, os.O_PATH):
+        folder.mkdir(parents=True)
+        ino, fd = folder.stat().st_ino, os.open(folder, flags)
+        if how == "rename":
+            (checked.folder / "other").mkdir()
+            (checked.folder / "other").rename(folder)
+        folder.rmdir()
+        folder.parent.rmdir()
+        status = os.fstat(fd)
+        assert (status.st_ino, status.st_nlink, stat.S_ISDIR(status.st_mode)) == (ino, 0, True)
+        assert os.fstatvfs(fd).f_blocks
+        os.close(fd)
+
+
+def test_a_folder_that_could_not_be_removed_goes_on_as_before(checked):
+    (checked.folder / "folder/inner").mkdir(parents=True)
+    with fails_with(errno.ENOTEMPTY):
+        (checked.folder / "folder").rmdir()
+    (checked.folder / "folder/inner/file").write_text("text")
+    assert (checked.remount() / "folder/inner/file").read_text() == "text"
+
+
+def test_df_counts_the_files(checked):
+    def used():
+        status = os.statvfs(checked.folder)
+        assert 0 < status.f_favail == status.f_ffree <= status.f_bfree * 8
+        return status.f_files - status.f_ffree
+
+    assert used() == 1
+    for number in range(30):
+        (checked.folder / str(number)).touch()
+    os.link(checked.folder / "0", checked.folder / "link")
+    (checked.folder / "1").unlink()
+    wait_until(lambda: used() == 30)
+    checked.remount()
+    assert used() == 30
+
+
+def test_df_counts_the_files_of_a_card_whose_writer_did_not(make_card):
+    card = make_card()
+    with card.open() as opened:
+        for number in range(1700):
+            Files(opened).create(str(number))
+        opened.store.tally.forget()
+    status = os.statvfs(card.mount())
+    assert status.f_files - status.f_ffree == 1701

@@ -2,11 +2,13 @@
 
 import errno
 import stat
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import pytest
 
-from sas_engine.errors import PosixError
+from sas_engine.errors import NoSpace, PosixError
+from sas_engine.fs.allocation import Allocation
 from sas_engine.fs.card import Card
 from sas_engine.fs.check import check_device
 from sas_engine.fs.format import format_card
@@ -34,6 +36,17 @@ def check(device, **options):
 
 def assert_sound(device):
     assert check(device).problems == ()
+
+
+def fill(files, make):
+    """Call `make` with 0, 1, 2... until the card is full. Return how many calls worked."""
+    number = 0
+    with suppress(NoSpace):
+        while True:
+            make(number)
+            number += 1
+    assert files.card.fault is None
+    return number
 
 
 @pytest.fixture
@@ -104,6 +117,12 @@ class Files:
     def truncate(self, path, size):
         self.fs.truncate(self.ino(path), size)
 
+    def allocate(self, path, offset, length, keep_size=False):
+        list(Allocation(self.fs).allocate(self.ino(path), offset, offset + length, keep_size=keep_size))
+
+    def punch(self, path, offset, length):
+        list(Allocation(self.fs).punch(self.ino(path), offset, offset + length))
+
     def setxattr(self, path, name, value):
         self.fs.xattrs.set(self.ino(path), name, value)
 
@@ -166,6 +185,15 @@ class Model:
     def truncate(self, path, size):
         node = self._file(path)
         node.data = node.data[:size].ljust(size, b"\0")
+
+    def allocate(self, path, offset, length, keep_size=False):
+        node = self._file(path)
+        node.data = node.data.ljust(0 if keep_size else offset + length, b"\0")
+
+    def punch(self, path, offset, length):
+        node = self._file(path)
+        hole = node.data[offset : offset + length]
+        node.data = node.data[:offset] + bytes(len(hole)) + node.data[offset + length :]
 
     def setxattr(self, path, name, value):
         self._node(path).xattrs[name] = value

@@ -52,6 +52,9 @@ class MemoryDevice:
     def forget(self):
         pass
 
+    def remember(self, offset):
+        pass
+
     def probe(self):
         pass
 

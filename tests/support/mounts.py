@@ -16,11 +16,13 @@ from sas_engine.access.policy import App, Policy
 from sas_engine.device.file import create_image, open_device
 from sas_engine.errors import DeviceFault, NotFound
 from sas_engine.fs.card import Card
+from sas_engine.fs.check import check_device
 from sas_engine.fs.format import format_card
 from sas_engine.mount import remote
 from sas_engine.mount.options import MountOptions
 from sas_engine.mount.start import prepare, start_mount
 from sas_engine.store.header import Credential, SlotKind, unlock
+from tests.support.cards import Files
 
 CREDENTIAL = Credential(SlotKind.KEY, bytes(range(32)), "tests")
 PYTHON = "/usr/bin/python3"
@@ -34,6 +36,25 @@ def wait_until(condition, seconds=30):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
     return value
+
+
+@contextlib.contextmanager
+def fails_with(code):
+    with pytest.raises(OSError) as failure:
+        yield
+    assert failure.value.errno == code
+
+
+def as_pulled(card, tmp_path):
+    """What the card would hold if it were pulled now."""
+    pulled = type(card)(tmp_path / "pulled.img", card.folder)
+    # A pull is one instant, so the image must not have changed while it was read.
+    pulled.path.write_bytes(
+        wait_until(lambda: (raw := card.path.read_bytes()) == card.path.read_bytes() and raw)
+    )
+    assert check_device(*pulled.unlock(), accept_older=True).sound
+    with pulled.open(read_only=True, accept_older=True) as opened:
+        return {path: data for path, (_, data, _, _) in Files(opened).snapshot().items()}
 
 
 def approved(program, **fields):

@@ -1,6 +1,9 @@
 """Seeded work for the fault tests. A step is a call of `Files` and `Model`, or "sync" or "checkpoint"."""
 
+import os
+
 KIB = 1024
+ROUNDS = range(int(os.environ.get("SAS_CUT_ROUNDS", "1")))
 
 
 def durable_saves(random):
@@ -60,7 +63,20 @@ def large_deletions(random):
     yield ("sync",)
 
 
-WORKLOADS = {work.__name__: work for work in (durable_saves, edits_in_place, reorganising, large_deletions)}
+def allocating(random):
+    """Each allocation and each hole is small enough to be one step of the card's."""
+    yield "create", "image"
+    for _ in range(36):
+        call, offset = random.choice(("allocate", "allocate", "punch", "write")), random.randrange(300 * KIB)
+        length = random.choice((10, 5 * KIB, 100 * KIB))
+        yield call, "image", offset, random.randbytes(length) if call == "write" else length
+        if random.random() < 0.7:
+            yield (random.choice(("sync", "sync", "sync", "checkpoint")),)
+
+
+WORKLOADS = {
+    work.__name__: work for work in (durable_saves, edits_in_place, reorganising, large_deletions, allocating)
+}
 
 
 def apply(step, files):

@@ -1,0 +1,120 @@
+"""The one place where fusepy is used. It mounts the card and binds the callbacks, and SAS turns its loop."""
+
+import ctypes
+import operator
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+from sas_engine.errors import Unavailable
+
+try:
+    import fuse
+except (OSError, AttributeError) as error:
+    raise Unavailable(
+        "libfuse 2 isn't installed, so cards can't be mounted. Install the package libfuse2 "
+        "(libfuse2t64 on newer systems), or use `sas export`."
+    ) from error
+
+Callbacks = Mapping[str, Callable[..., int]]
+
+_Pointer = ctypes.c_void_p
+_libfuse = fuse._libfuse
+
+
+def _declare(name: str, result: Any, *arguments: Any) -> Any:
+    function = _libfuse[name]
+    function.restype, function.argtypes = result, arguments
+    return function
+
+
+_setup = _declare("fuse_setup", _Pointer, ctypes.c_int, *[_Pointer] * 2, ctypes.c_size_t, *[_Pointer] * 3)
+_teardown = _declare("fuse_teardown", None, _Pointer, _Pointer)
+_get_session = _declare("fuse_get_session", _Pointer, _Pointer)
+_next_channel = _declare("fuse_session_next_chan", _Pointer, _Pointer, _Pointer)
+_channel_fd = _declare("fuse_chan_fd", ctypes.c_int, _Pointer)
+_channel_size = _declare("fuse_chan_bufsize", ctypes.c_size_t, _Pointer)
+_process = _declare("fuse_session_process", None, _Pointer, _Pointer, ctypes.c_size_t, _Pointer)
+
+
+class _Operations(ctypes.Structure):
+    """libfuse 2.9's table, of which fusepy has only the first part."""
+
+    _fields_ = (
+        *fuse.fuse_operations._fields_,
+        *((name, _Pointer) for name in ("poll", "write_buf", "read_buf", "flock")),
+        (
+            "fallocate",
+            ctypes.CFUNCTYPE(
+                ctypes.c_int,
+                ctypes.c_char_p,
+                ctypes.c_int,
+                *[fuse.c_off_t] * 2,
+                ctypes.POINTER(fuse.fuse_file_info),
+            ),
+        ),
+    )
+
+
+OPERATIONS = [field[0] for field in _Operations._fields_]
+new_status: Callable[[], Any] = fuse.c_stat
+
+
+def context() -> Any:
+    """From a callback: the caller's uid, gid and pid. libfuse rewrites it in place for each request."""
+    return _libfuse.fuse_get_context().contents
+
+
+class Libfuse:
+    """A mount's session."""
+
+    def __init__(self, mount: int) -> None:
+        self._session = _get_session(mount)
+        self._channel = _next_channel(self._session, None)
+        self.fd: int = _channel_fd(self._channel)
+        """Where it writes its replies."""
+        self.largest_request: int = _channel_size(self._channel)
+
+    def process(self, request: Any, length: int) -> None:
+        """Have the callbacks serve one of the kernel's requests, and reply to it."""
+        _process(self._session, request, length, self._channel)
+
+
+class _Fusepy(fuse.FUSE):  # type: ignore[misc]
+    """fusepy's binding without its conversions: the callbacks get libfuse's arguments as they come."""
+
+    _wrapper: Any = operator.call
+
+    def __init__(self, callbacks: Callbacks, folder: Path, options: dict[str, Any]) -> None:
+        for name, callback in callbacks.items():
+            setattr(self, name, callback)
+        flags = {"use_ns": True, "flag_nullpath_ok": 1, "flag_nopath": 1, "flag_utime_omit_ok": 1}
+        # Latin-1 carries any bytes through fusepy's encoding unchanged.
+        where = os.fsencode(folder.absolute()).decode("latin-1")
+        super().__init__(SimpleNamespace(**callbacks, **flags), where, encoding="latin-1", **options)
+
+
+def mount(
+    folder: Path, callbacks: Callbacks, options: dict[str, Any], loop: Callable[[Libfuse], None]
+) -> None:
+    """Mount, run `loop` on this thread, the main one, and unmount when it returns."""
+
+    def main(count: int, arguments: Any, operations: Any, size: int, _: None) -> int:
+        name, threaded = _Pointer(), ctypes.c_int()
+        mounted = _setup(count, arguments, operations, size, ctypes.byref(name), ctypes.byref(threaded), None)
+        if not mounted:
+            raise Unavailable(
+                f"FUSE refused to mount {folder}. Check that /dev/fuse is open to you and that "
+                "fusermount is installed; `sas doctor` tests both."
+            )
+        try:
+            loop(Libfuse(mounted))
+        finally:
+            _teardown(mounted, name)
+        return 0
+
+    # fusepy has no hook for either, and its version is pinned.
+    fuse.fuse_operations, _libfuse.fuse_main_real = _Operations, main
+    _Fusepy(callbacks, folder, {"foreground": True, "nothreads": True, **options})

@@ -1,0 +1,199 @@
+"""The loop that takes the kernel's requests to libfuse, and does what libfuse can't.
+
+It can put a request off, so that one thread serves all and still no caller holds up another. It can move
+a file in libfuse's table of names, and it can change a reply. All three rest on one device: libfuse's
+descriptor is pointed at a pipe for one request, so that its reply comes here and not to the kernel.
+"""
+
+import contextlib
+import ctypes
+import errno
+import os
+import select
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from time import monotonic
+from typing import NamedTuple
+
+from sas_engine.mount import messages
+from sas_engine.mount.binding import Libfuse
+from sas_engine.progress import NotYet
+
+_SLICE_SECONDS = 0.01
+_RETRY_SECONDS = 0.001
+_LARGEST_DIVERTED = 4096
+
+Place = tuple[Sequence[bytes], bytes]
+"""In libfuse's table: the folders from the top down, and a name in the last."""
+
+
+class _Errand(NamedTuple):
+    key: object
+    steps: Iterator[None]
+
+
+class _Waiting(NamedTuple):
+    request: bytes
+    ready: Callable[[], bool]
+    errand: _Errand | None
+
+
+class Loop:
+    def __init__(self, tick: Callable[[], float]) -> None:
+        """`tick` does what is due, and returns the seconds until it is to be called again."""
+        self.caches_names = True
+        """Turn it off to have the kernel keep no name, whatever the mount's options say."""
+        self.rearranging = False
+        """The request is the loop's own. Callbacks must say yes to it, and do nothing."""
+        self._tick = tick
+        self._stopping = False
+        self._wake = os.eventfd(0, os.EFD_CLOEXEC)
+        self._waiting: deque[_Waiting] = deque()
+        self._errand: _Errand | None = None
+        self._instead: Callable[[bytes, bytes], None] | None = None
+
+    def __del__(self) -> None:
+        os.close(self._wake)
+
+    def stop(self) -> None:
+        """From any thread: make `run` return soon."""
+        self._stopping = True
+        os.eventfd_write(self._wake, 1)
+
+    def run(self, libfuse: Libfuse) -> None:
+        """Serve until the card is unmounted, or `stop` is called."""
+        self._libfuse = libfuse
+        self._kernel = os.dup(libfuse.fd)
+        self._diverted, self._diversion = os.pipe()
+        try:
+            os.set_blocking(self._kernel, False)
+            self._turn()
+        finally:
+            os.dup2(self._kernel, libfuse.fd, inheritable=False)
+            for fd in (self._kernel, self._diverted, self._diversion):
+                os.close(fd)
+
+    # For callbacks. Each returns what the callback must return, which keeps libfuse from going on.
+
+    def put_off(self, reason: NotYet) -> int:
+        """Serve this request again when it is ready. The caller goes on waiting."""
+        errand = self._errand
+        return self._divert(lambda request, _: self._waiting.append(_Waiting(request, reason.ready, errand)))
+
+    def finish(self, moves: Sequence[tuple[Place, Place]] = (), entry: bytes | None = None) -> int:
+        """Move names in libfuse's table. Then report success, or the `entry` that its top folder has."""
+
+        def instead(request: bytes, _: bytes) -> None:
+            for old, new in moves:
+                self._move(old, new)
+            if entry is None:
+                self._reply(messages.success(request))
+            else:
+                self._serve_again(messages.lookup(messages.TOP_NODE, entry, in_place_of=request))
+
+        return self._divert(instead)
+
+    def in_slices(self, key: object, start: Callable[[], Iterator[None]]) -> None:
+        """Run long work, and raise `NotYet` now and then. It starts anew if its `key` has changed."""
+        errand, self._errand = self._errand, None
+        if not errand or errand.key != key:
+            errand = _Errand(key, start())
+        deadline = monotonic() + _SLICE_SECONDS
+        for _ in errand.steps:
+            if monotonic() > deadline:
+                self._errand = errand
+                raise NotYet
+
+    def _turn(self) -> None:
+        buffer = bytearray(self._libfuse.largest_request)
+        buffers, address = [buffer], ctypes.addressof(ctypes.c_char.from_buffer(buffer))
+        events = select.poll()
+        for fd in (self._kernel, self._wake):
+            events.register(fd, select.POLLIN)
+        process, kernel = self._libfuse.process, self._kernel
+        self._divert(lambda _, reply: self._reply(messages.with_parallel_lookups(reply)))  # INIT comes first.
+        tick_at = retry_at = 0.0
+        started = idle = False
+        while not self._stopping:
+            try:
+                length = os.readv(kernel, buffers)
+            except OSError as error:
+                if error.errno not in (errno.EAGAIN, errno.ENOENT):
+                    return  # It was unmounted.
+                wait = _RETRY_SECONDS if self._waiting else max(tick_at - monotonic(), 0)
+                idle = not events.poll(1000 * wait if started else None)
+            else:
+                started, idle = True, False
+                if not self.caches_names:
+                    self._keep_name_uncached(buffer)
+                process(address, length)
+                if self._instead:
+                    self._follow_up(bytes(buffer[:length]))
+            now = monotonic()
+            if self._waiting and (idle or now >= retry_at):
+                self._retry(now + _SLICE_SECONDS)
+                # The other callers get as much time as those who waited have just had.
+                retry_at = max(2 * monotonic() - now, now + _RETRY_SECONDS)
+            if now >= tick_at:
+                tick_at = self._tick() + monotonic()
+
+    def _retry(self, deadline: float) -> None:
+        for _ in range(len(self._waiting)):
+            waiting = self._waiting.popleft()
+            if not waiting.ready():
+                self._waiting.append(waiting)
+                continue
+            self._errand = waiting.errand
+            self._serve_again(waiting.request)
+            self._errand = None
+            if monotonic() > deadline:
+                return
+
+    def _serve_again(self, request: bytes) -> None:
+        if not self.caches_names:
+            self._keep_name_uncached(request)
+        self._libfuse.process(request, len(request))
+        if self._instead:
+            self._follow_up(request)
+
+    def _keep_name_uncached(self, request: bytes | bytearray) -> None:
+        if messages.opcode_of(request) in messages.GIVING_NAMES:
+            self._divert(lambda _, reply: self._reply(messages.with_name_uncached(reply)))
+
+    def _divert(self, instead: Callable[[bytes, bytes], None]) -> int:
+        """`instead` will get the request and libfuse's reply to it."""
+        os.dup2(self._diversion, self._libfuse.fd, inheritable=False)
+        self._instead = instead
+        return -errno.EIO
+
+    def _follow_up(self, request: bytes) -> None:
+        instead, self._instead, self._errand = self._instead, None, None
+        os.dup2(self._kernel, self._libfuse.fd, inheritable=False)
+        assert instead
+        instead(request, os.read(self._diverted, _LARGEST_DIVERTED))
+
+    def _reply(self, reply: bytes) -> None:
+        with contextlib.suppress(OSError):  # The mount is gone, which the next read shows.
+            os.write(self._kernel, reply)
+
+    def _move(self, old: Place, new: Place) -> None:
+        """libfuse has no call for this, so it is sent the requests that a rename would bring."""
+        looked_up = []
+
+        def ask(request: bytes) -> bytes:
+            self._libfuse.process(request, len(request))
+            return os.read(self._diverted, _LARGEST_DIVERTED)
+
+        def node_of(folders: Sequence[bytes]) -> int:
+            node = messages.TOP_NODE
+            for name in folders:
+                looked_up.append(node := messages.node_in(ask(messages.lookup(node, name))))
+            return node
+
+        os.dup2(self._diversion, self._libfuse.fd, inheritable=False)
+        self.rearranging = True
+        ask(messages.rename(node_of(old[0]), old[1], node_of(new[0]), new[1]))
+        for request in map(messages.forget, reversed(looked_up)):
+            self._libfuse.process(request, len(request))
+        self.rearranging = False
+        os.dup2(self._kernel, self._libfuse.fd, inheritable=False)

@@ -1,0 +1,66 @@
+"""The few of the kernel's FUSE messages that the loop reads or makes. They are laid out in linux/fuse.h."""
+
+import struct
+
+LOOKUP, FORGET, RENAME, INIT = 1, 2, 12, 26
+GIVING_NAMES = frozenset({LOOKUP, 6, 8, 9, 13, 35})
+"""With SYMLINK, MKNOD, MKDIR, LINK and CREATE: the reply says for how long the kernel may keep a name."""
+
+TOP_NODE = 1
+
+# length, opcode, serial number, node, then who asks
+_REQUEST = struct.Struct("=IIQQ16s")
+# length, error, serial number
+_REPLY = struct.Struct("=IiQ")
+_U32, _U64 = struct.Struct("=I"), struct.Struct("=Q")
+_NAME_SECONDS, _NAME_NANOSECONDS = _REPLY.size + 16, _REPLY.size + 32
+_INIT_FLAGS = 12
+_PARALLEL_DIROPS = 1 << 18
+_NOBODY = bytes(_REQUEST.size)
+
+
+def opcode_of(request: bytes | bytearray) -> int:
+    return int(_U32.unpack_from(request, 4)[0])
+
+
+def lookup(node: int, name: bytes, in_place_of: bytes = _NOBODY) -> bytes:
+    """With `in_place_of`, it has that request's caller, and its reply answers that request."""
+    return _request(LOOKUP, node, name + b"\0", in_place_of)
+
+
+def forget(node: int) -> bytes:
+    """Undo one lookup. It has no reply."""
+    return _request(FORGET, node, _U64.pack(1))
+
+
+def rename(node: int, name: bytes, new_node: int, new_name: bytes) -> bytes:
+    return _request(RENAME, node, _U64.pack(new_node) + name + b"\0" + new_name + b"\0")
+
+
+def success(request: bytes) -> bytes:
+    return _REPLY.pack(_REPLY.size, 0, _REQUEST.unpack_from(request)[2])
+
+
+def node_in(reply: bytes) -> int:
+    return int(_U64.unpack_from(reply, _REPLY.size)[0])
+
+
+def with_name_uncached(reply: bytes) -> bytes:
+    edited = bytearray(reply)
+    if len(reply) > _REPLY.size:
+        _U64.pack_into(edited, _NAME_SECONDS, 0)
+        _U32.pack_into(edited, _NAME_NANOSECONDS, 0)
+    return bytes(edited)
+
+
+def with_parallel_lookups(reply: bytes) -> bytes:
+    """The reply to INIT. Otherwise a lookup that is put off would hold up all others in its folder."""
+    edited = bytearray(reply)
+    if len(reply) > (at := _REPLY.size + _INIT_FLAGS):
+        _U32.pack_into(edited, at, _U32.unpack_from(reply, at)[0] | _PARALLEL_DIROPS)
+    return bytes(edited)
+
+
+def _request(opcode: int, node: int, body: bytes, model: bytes = _NOBODY) -> bytes:
+    _, _, serial, _, caller = _REQUEST.unpack_from(model)
+    return _REQUEST.pack(_REQUEST.size + len(body), opcode, serial, node, caller) + body

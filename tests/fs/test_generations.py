@@ -1,0 +1,70 @@
+"""Root and a user of one machine agree on what is an older copy."""
+
+import json
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from sas_engine.errors import ExitCode
+
+OPEN = """if True:
+    import pathlib, sys
+    from sas_engine.device.file import open_device
+    from sas_engine.errors import SasError
+    from sas_engine.fs.card import Card
+    try:
+        device = open_device(pathlib.Path(sys.argv[1]), writable=True)
+        with Card(device, bytes.fromhex(input()), accept_older="accept" in sys.argv) as card:
+            if "change" in sys.argv:
+                card.write_policy(None)
+    except SasError as error:
+        sys.exit(error.exit_code)
+"""
+
+
+@pytest.fixture
+def machine(make_card, user, public_path):
+    """Opens the card or its older copy. Each process sees a /var/lib of the test's own."""
+    card = make_card(size=8 << 20)
+    older, key = Path(shutil.copy(card.path, public_path / "older.img")), card.master_key().hex()
+    for image in (card.path, older):
+        user.give(image)
+    (public_path / "lib/sas").mkdir(mode=0o700, parents=True)
+
+    def use(account, image, *options):
+        become = ["setpriv", f"--reuid={user.uid}", f"--regid={user.gid}", "--clear-groups"]
+        script = f'mount --bind {public_path / "lib"} /var/lib && exec "$@"'
+        command = ["unshare", "--mount", "sh", "-c", script, "-", *(become if account == "user" else [])]
+        command += [user.bin / "python", "-c", OPEN, older if image == "older" else card.path, *options]
+        environment = {"PATH": "/usr/bin", "HOME": str(user.home) if account == "user" else "/"}
+        return subprocess.run(command, input=key, text=True, env=environment, cwd="/").returncode
+
+    return use
+
+
+@pytest.mark.parametrize(("first", "second"), [("root", "user"), ("user", "root")])
+def test_what_one_account_has_seen_binds_the_other_until_it_accepts_the_copy(machine, first, second):
+    assert machine(first, "card", "change") == ExitCode.OK
+    assert machine(second, "older") == ExitCode.OLDER_COPY
+    assert machine(second, "older", "accept") == ExitCode.OK
+    assert machine(second, "older") == ExitCode.OK
+    assert machine(first, "older") == ExitCode.OLDER_COPY
+
+
+def test_a_user_without_the_key_cant_lock_a_card_away_from_root(machine, user):
+    assert machine("user", "card") == ExitCode.OK
+    (note,) = (user.home / ".local/state/sas/generations").iterdir()
+    for forged in (json.dumps(json.loads(note.read_text()) | {"generation": 99}), "[" * 9000, ""):
+        note.write_text(forged)
+        assert machine("root", "card") == ExitCode.OK
+    note.unlink()
+    subprocess.run(["mkfifo", note], check=True)
+    assert machine("root", "card") == ExitCode.OK
+
+
+def test_roots_notes_are_open_only_to_those_who_know_the_cards_id(machine, user, public_path):
+    assert machine("root", "card", "change") == ExitCode.OK
+    for folder in ("lib/sas", "lib/sas/generations"):
+        assert "Permission denied" in user.run("ls", public_path / folder, expect=2).stderr
