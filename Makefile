@@ -1,8 +1,9 @@
 BIN := .venv/bin
 # Mounts for other users, loop devices and dropping caches need root.
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,echo "The next step needs root, so it runs with sudo." && sudo)
+PYTEST := $(BIN)/python -B -m pytest -q -p no:cacheprovider --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
-.PHONY: run test bench dist deb deb-check
+.PHONY: run test cuts bench dist deb deb-check
 
 run:
 	@packaging/setup.sh system
@@ -14,7 +15,11 @@ test:
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	@$(AS_ROOT) $(BIN)/python -B -m pytest -q -p no:cacheprovider --numprocesses=auto --maxprocesses=4 --dist=worksteal $(ARGS)
+	@$(AS_ROOT) $(PYTEST) $(ARGS)
+
+cuts:
+	@packaging/setup.sh system test
+	@$(AS_ROOT) env SAS_CUT_ROUNDS=45 $(PYTEST) tests/fs/test_power_cuts.py tests/mount/test_durability.py
 
 bench:
 	@packaging/setup.sh system test bench

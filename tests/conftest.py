@@ -24,6 +24,12 @@ pytest_plugins = [
 SAS = str(Path(sys.executable).with_name("sas"))
 
 
+def pytest_terminal_summary(terminalreporter):
+    reports = terminalreporter.getreports("passed")
+    if cuts := sum(dict(report.user_properties).get("cuts", 0) for report in reports):
+        terminalreporter.write_line(f"Power cuts survived: {cuts:,}")
+
+
 @pytest.fixture(autouse=True)
 def sas_home(tmp_path_factory, monkeypatch):
     """Keep each test away from the machine's own keys, policies and session bus."""

@@ -40,6 +40,20 @@ def sample(count, per_folder, operations):
     print((time.perf_counter() - start) / operations)
 
 
+def longest_wait(seconds):
+    longest, end = 0, time.perf_counter() + seconds
+    while (start := time.perf_counter()) < end:
+        os.path.exists("missing")
+        longest = max(longest, time.perf_counter() - start)
+    print(longest)
+
+
+def pester(seconds):
+    end = time.perf_counter() + seconds
+    while time.perf_counter() < end:
+        os.path.exists(os.environ["CARD"] + "/file")
+
+
 def _path(number, per_folder):
     return f"{number // per_folder}/file-{number * 2654435761 % (1 << 32):08x}"
 

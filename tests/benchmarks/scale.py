@@ -2,13 +2,18 @@
 
 import itertools
 import math
+import os
 import random
+import shutil
 import stat
 import statistics
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 from sas_engine.api.cards import open_card
 from sas_engine.fs.schema import ROOT
-from tests.benchmarks.rig import GIB, MIB, drop_caches, fresh_disk, one_core, run, timed
+from tests.benchmarks.rig import GIB, MIB, drop_caches, fresh_disk, one_core, run, scratch, timed
 from tests.benchmarks.systems import PYTHON, SAS, Sas
 from tests.benchmarks.throughput import PROGRAMS, SLOW_CARD, fio
 
@@ -55,6 +60,33 @@ def launch():
         yield "Launch", "SAS", (launched - direct) * 1000
 
 
+def fairness():
+    """The longest that a call of one app waits, while another caller does its worst."""
+    with (
+        scratch() as folder,
+        fresh_disk(4 * GIB) as disk,
+        Sas(options=("--for", "nobody")).on(disk) as system,
+    ):
+        large = shutil.copy("/bin/cat", folder / "large")
+        os.truncate(large, GIB - 1)
+        file, as_user = system.folder / "file", ("setpriv", "--reuid=nobody")
+        allocate = f"import os; os.posix_fallocate(os.open('{file}', os.O_RDWR | os.O_CREAT), 0, {GIB})"
+        nuisances = {
+            "an unapproved program of 1 GiB": [(*as_user, large, file)],
+            "64 programs that are refused without pause": [(*as_user, PYTHON, PROGRAMS, "pester", "/", 3)]
+            * 64,
+            "a `fallocate` of 1 GiB": [(SAS, "run", PYTHON, "-c", allocate)],
+        }
+        quiet = {"env": os.environ | {"CARD": str(system.folder)}, "stderr": subprocess.DEVNULL}
+        for name, commands in nuisances.items():
+            with ThreadPoolExecutor() as pool:
+                waits = pool.submit(system.run, PYTHON, PROGRAMS, "longest_wait", system.folder, 6)
+                time.sleep(1)
+                for process in [subprocess.Popen([*map(str, command)], **quiet) for command in commands]:
+                    process.wait()
+                yield "Longest wait", name, float(waits.result()) * 1000
+
+
 def _warm_up_sas():
     """The program's own files are back in the cache, so that only the card is cold."""
     with fresh_disk(GIB) as disk, Sas().on(disk):
@@ -78,4 +110,4 @@ def _age(image):
                 return
 
 
-TRIALS = [many_files, aged_card, launch]
+TRIALS = [many_files, aged_card, launch, fairness]

@@ -1,6 +1,6 @@
 """Cut the power at every write and flush. A failure names its cut, and the same cut happens again.
 
-SAS_CUT_ROUNDS repeats all workloads with new seeds.
+SAS_CUT_ROUNDS repeats all workloads with new seeds, as `make cuts` does.
 """
 
 import sys

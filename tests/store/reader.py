@@ -1,10 +1,15 @@
 """A reader of cards, written from docs/format.md. It imports nothing of the engine's, and uses other
 implementations of the primitives, so it holds the page and the engine to each other."""
 
+import base64
 import hashlib
 import hmac
+import json
 import stat
 import struct
+import zlib
+from functools import reduce
+from operator import xor
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
@@ -35,6 +40,24 @@ def unwrap(key, wrapped, context=b""):
     return decrypt(AESGCM(key), wrapped[:12], wrapped[12:], context)
 
 
+def recovery_secret(code):
+    number = 0
+    for digit in code.replace("-", ""):
+        number = number * 32 + "0123456789ABCDEFGHJKMNPQRSTVWXYZ".index(digit)
+    secret, checksum = struct.unpack("<16sI", number.to_bytes(20, "big"))
+    assert checksum == zlib.crc32(secret)
+    return secret
+
+
+def key_in(file, passphrase=None):
+    fields = json.loads(file)
+    assert (fields["sas"], fields["version"]) == ("key file", 1)
+    if "secret" in fields:
+        return base64.b64decode(fields["secret"])
+    key = slot_key("passphrase", passphrase.encode(), base64.b64decode(fields["salt"]))
+    return unwrap(key, base64.b64decode(fields["sealed"]), b"key file")
+
+
 class Reader:
     def __init__(self, image, kind, secret, *, end=0):
         """`end` chooses which header, ring and copy of each node are read."""
@@ -55,13 +78,14 @@ class Reader:
 
         slots = ((block, self._blocks(block)) for block in range(start + 1, start + 9))
         opened = filter(None, (self._open(b"checkpoint", raw[:16], block, raw[16:]) for block, raw in slots))
-        _, self.closed, _, salt, root, *zones = max(
-            struct.unpack_from("<qBQ12s72s6I", each) for each in opened
+        _, self.closed, _, salt, root, *zones, inodes = max(
+            struct.unpack_from("<qBQ12s72s6IQ", each) for each in opened
         )
         self.used = set()
         self.items = dict(self._walk(root))
         self._check_bitmaps(sum(zones[1::2]))
-        self.logged_kinds = set()
+        assert inodes in (0, sum(key[:1] == b"I" for key in self.items))
+        self.logged_kinds, self.spares = set(), 0
         if not self.closed:
             self._replay(salt, min(max(count // 128, 64), 2048))
 
@@ -155,7 +179,20 @@ class Reader:
             entry += plain[4:]
             if len(entry) >= (end := 4 + struct.unpack_from("<I", entry)[0]):
                 self._apply(entry[4:end])
+                self._check_spare(salt, first, entry[:end])
                 first, entry = index + 1, b""
+
+    def _check_spare(self, salt, first, entry):
+        at = following = 4
+        while following < len(entry):
+            at = following
+            kind, key_length, data_length = struct.unpack_from("<BHI", entry, at)
+            following += 15 + key_length + data_length
+        if (kind, key_length) == (2, 0):
+            check = hmac.digest(salt, struct.pack("<I", first) + entry[4:at], "sha256")[:16]
+            assert entry[at + 15 : -4076].rstrip(b"\0") == check.rstrip(b"\0") and len(entry) % 4076 == 0
+            assert not reduce(xor, (int.from_bytes(entry[i : i + 4076]) for i in range(0, len(entry), 4076)))
+            self.spares += 1
 
     def _apply(self, changes):
         while changes:

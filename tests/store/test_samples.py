@@ -10,8 +10,11 @@ import pytest
 
 from sas_engine.access.policy import Policy
 from sas_engine.crypto.suites import SUITES
+from sas_engine.keys.base import Key
+from sas_engine.keys.file import write_key_file
+from sas_engine.keys.recovery import spell_recovery_code
 from sas_engine.store.header import Credential, SlotKind, unlock
-from tests.store.reader import Reader
+from tests.store.reader import Reader, key_in, recovery_secret
 from tests.support.cards import KEY, Files, Model, assert_sound, new_device, open_card
 from tests.support.devices import MemoryDevice
 from tests.support.workloads import apply, states
@@ -81,6 +84,7 @@ def test_a_reader_written_from_the_docs_reads_what_the_engine_writes(number, sui
     for end, credential in ((0, KEY), (1, RECOVERY), (1, PASSPHRASE))[: 3 if number == 1 else 2]:
         reader = Reader(image, credential.kind, credential.secret, end=end)
         assert (reader.suite, reader.closed, reader.logged_kinds) == (number, False, {1, 2, 3})
+        assert reader.spares == (2 if source is make_card else 0)
         assert reader.slots == [(1, "test"), (2, "sample"), (3, "")]
         assert reader.value(b"Mlabel\0").decode() == LABEL
         assert reader.value(b"Mpolicy\0").startswith(b"\1sas-policy 1\n")
@@ -89,3 +93,10 @@ def test_a_reader_written_from_the_docs_reads_what_the_engine_writes(number, sui
     reader = Reader(device.read(0, device.size), "key", KEY.secret)
     assert reader.closed
     assert dict(reader.files()) == CONTENTS
+
+
+def test_that_reader_finds_the_secrets_in_a_recovery_code_and_in_key_files(tmp_path):
+    assert recovery_secret(spell_recovery_code(RECOVERY.secret)) == RECOVERY.secret
+    for passphrase in (None, "four plain words here"):
+        write_key_file(tmp_path / "key", Key("test", KEY.secret), passphrase)
+        assert key_in((tmp_path / "key").read_bytes(), passphrase) == KEY.secret
