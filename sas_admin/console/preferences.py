@@ -11,7 +11,7 @@ from PySide6.QtCore import QObject
 
 from sas_admin.ui import jobs
 from sas_admin.ui.theme import Scheme
-from sas_engine import home
+from sas_engine.host import home
 
 _VERSION = 1
 

@@ -10,10 +10,10 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from sas_admin.kiosk.scene import Action, Scene, in_use_scene, outage_scene, scene_of
 from sas_admin.ui import jobs
-from sas_engine.access.policy import App
 from sas_engine.api import kiosk, mounts
 from sas_engine.api.kiosk import CardState, KioskCard
 from sas_engine.errors import Busy, DeviceFault, SasError
+from sas_engine.policy.policy import App
 
 MOST_APPS = 48
 

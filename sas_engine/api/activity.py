@@ -6,14 +6,14 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from sas_engine.access import programs
-from sas_engine.access.digests import Digests, digests_at
-from sas_engine.access.policy import App
-from sas_engine.access.programs import Nature
 from sas_engine.api import approvals, policies
 from sas_engine.api.policies import Change
+from sas_engine.audit import Event, Follower, Kind, read
 from sas_engine.errors import BadInput, SasError
-from sas_engine.fleet.audit import Event, Follower, Kind, read
+from sas_engine.policy import programs
+from sas_engine.policy.digests import Digests, digests_at
+from sas_engine.policy.policy import App
+from sas_engine.policy.programs import Nature
 
 __all__ = [
     "Candidate",

@@ -7,15 +7,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from sas_engine import text
-from sas_engine.access import programs, store, whitelist
-from sas_engine.access.checksums import parse_checksums
-from sas_engine.access.desktop import DesktopEntry, installed_entries
-from sas_engine.access.policy import App, Build, Policy
-from sas_engine.access.programs import Nature, some_of
-from sas_engine.access.whitelist import AppState, AppStatus, Whitelist
+from sas_engine import audit, text
 from sas_engine.api.policies import Change, edit_policy, find_app
-from sas_engine.fleet import audit
+from sas_engine.policy import programs, store, whitelist
+from sas_engine.policy.checksums import parse_checksums
+from sas_engine.policy.desktop import DesktopEntry, installed_entries
+from sas_engine.policy.policy import App, Build, Policy
+from sas_engine.policy.programs import Nature, some_of
+from sas_engine.policy.whitelist import AppState, AppStatus, Whitelist
 from sas_engine.progress import OnProgress, unwatched
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from sas_engine.access.policy import Policy
 from sas_engine.api.unlocking import STORED_KEYS, KeySearch, Unlocking
 from sas_engine.device.file import FileDevice
 from sas_engine.device.udisks import acquire_device
@@ -15,6 +14,7 @@ from sas_engine.fleet.inventory import State, open_inventory
 from sas_engine.fs.card import Card
 from sas_engine.mount.remote import mount_of
 from sas_engine.mount.status import MountState
+from sas_engine.policy.policy import Policy
 from sas_engine.store.header import Slot
 
 __all__ = [

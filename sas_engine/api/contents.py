@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from sas_engine import audit
 from sas_engine.api.cards import STORED_KEYS, Unlocking, open_card, unlock_card
-from sas_engine.fleet import audit
 from sas_engine.fs.card import Card
 from sas_engine.fs.check import CheckReport, Problem, check_device
 from sas_engine.fs.exporting import export_to

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 
-from sas_engine.access import sealing
 from sas_engine.api import kiosk
 from sas_engine.device.udisks import check_udisks
 from sas_engine.errors import Denied, SasError, Unavailable
 from sas_engine.keys import os_keyring, pkcs11_access
+from sas_engine.launch import sealing
 
 __all__ = ["Finding", "Verdict", "examine"]
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from sas_engine.errors import BadInput, NotFound, from_os_error
-from sas_engine.home import replace_file
+from sas_engine.host.home import replace_file
 
 
 def write_export(path: Path, content: bytes) -> None:

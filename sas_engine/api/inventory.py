@@ -3,9 +3,9 @@
 import dataclasses
 from pathlib import Path
 
+from sas_engine import audit
 from sas_engine.api.exports import write_export
 from sas_engine.errors import BadInput
-from sas_engine.fleet import audit
 from sas_engine.fleet.inventory import CardRecord, RosterResult, State, clean_text, open_inventory
 from sas_engine.fleet.roster import inventory_csv, is_export, read_roster
 

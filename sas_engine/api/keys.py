@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+from sas_engine import audit
 from sas_engine.errors import AlreadyExists, Busy, NotFound, Unavailable
-from sas_engine.fleet import audit
 from sas_engine.fleet.inventory import CardRecord, State, open_inventory
 from sas_engine.keys.base import NO_SECRETS, Ask, Destination, Key, Question, SecretKind, Secrets, Store
 from sas_engine.keys.catalog import KeyCatalog, KeyRecord

@@ -8,10 +8,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import NoReturn
 
-from sas_engine.access import store
+from sas_engine import audit
 from sas_engine.api.inventory import lost_card_ids
 from sas_engine.errors import BadInput, from_os_error
-from sas_engine.fleet import audit
 from sas_engine.keys.base import NO_SECRETS, Secrets, Store, key_name
 from sas_engine.keys.catalog import KeyCatalog
 from sas_engine.keys.file import InFile
@@ -22,6 +21,7 @@ from sas_engine.kiosk.client import NoService, close_cards, kiosk_cards, open_ca
 from sas_engine.kiosk.enrolment import Enrolment, require_root
 from sas_engine.kiosk.settings import MAX_IDLE_SECONDS, KioskSettings
 from sas_engine.kiosk.status import CardState, Cause, KioskCard
+from sas_engine.policy import store
 
 __all__ = [
     "MAX_IDLE_SECONDS",

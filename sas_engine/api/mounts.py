@@ -9,6 +9,7 @@ from sas_engine.api.cards import STORED_KEYS, Unlocking, unlock_card
 from sas_engine.device.file import FileDevice
 from sas_engine.errors import SasError
 from sas_engine.fleet.inventory import State, open_inventory
+from sas_engine.launch.run import run_app, start_app
 from sas_engine.mount.options import MountOptions
 from sas_engine.mount.remote import (
     apply_policy,
@@ -18,7 +19,6 @@ from sas_engine.mount.remote import (
     mounted_policy,
     unmount,
 )
-from sas_engine.mount.run import run_app, start_app
 from sas_engine.mount.start import become_mount, prepare, start_mount
 from sas_engine.mount.status import MountState, MountStatus
 

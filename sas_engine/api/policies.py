@@ -11,15 +11,14 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Literal
 
-from sas_engine import text
-from sas_engine.access import programs, store
-from sas_engine.access.checksums import format_checksums, parse_checksums
-from sas_engine.access.policy import App, Launcher, Mode, Policy, Rule
-from sas_engine.access.policy_toml import from_toml, to_toml
-from sas_engine.access.programs import some_of
+from sas_engine import audit, text
 from sas_engine.api.exports import write_export
 from sas_engine.errors import BadInput, NotFound, SasError
-from sas_engine.fleet import audit
+from sas_engine.policy import programs, store
+from sas_engine.policy.checksums import format_checksums, parse_checksums
+from sas_engine.policy.policy import App, Launcher, Mode, Policy, Rule
+from sas_engine.policy.policy_toml import from_toml, to_toml
+from sas_engine.policy.programs import some_of
 
 _SETTINGS = ("launcher", "sealed", "mode", "log_file_names")
 

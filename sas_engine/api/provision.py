@@ -20,8 +20,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 
-from sas_engine.access import store as policies
-from sas_engine.access.policy import Policy
+from sas_engine import audit
 from sas_engine.api.cards import require_unmounted
 from sas_engine.api.devices import check_erasable
 from sas_engine.api.unlocking import key_credential
@@ -30,12 +29,13 @@ from sas_engine.device.discovery import Disk, DiskKind, describe, describe_open
 from sas_engine.device.file import FileDevice, create_image
 from sas_engine.device.udisks import acquire_device
 from sas_engine.errors import BadInput, Busy, Cancelled, NoSpace, NotFound, ReadOnly, SasError, from_os_error
-from sas_engine.fleet import audit
 from sas_engine.fleet.inventory import CardRecord, KeySlot, State, clean_text, open_inventory
 from sas_engine.fs.format import format_card
 from sas_engine.keys.base import NO_SECRETS, Key, Secrets, key_name
 from sas_engine.keys.catalog import KeyCatalog
 from sas_engine.keys.recovery import new_recovery_secret, spell_recovery_code
+from sas_engine.policy import store as policies
+from sas_engine.policy.policy import Policy
 from sas_engine.progress import OnProgress, Progress, unwatched
 from sas_engine.store.header import SLOT_COUNT, Credential, SlotKind, read_header, unlock
 from sas_engine.store.layout import check_card_size

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from sas_engine.access.policy import Policy
+from sas_engine import audit
 from sas_engine.api import inventory, mounts, policies
 from sas_engine.api.cards import STORED_KEYS, Unlocking, open_card
 from sas_engine.errors import Damaged, OlderCopy, ReadOnly, SasError
-from sas_engine.fleet import audit
 from sas_engine.fs.card import Card
+from sas_engine.policy.policy import Policy
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from sas_engine import audit
 from sas_engine.api.cards import card_info, open_card, require_unmounted
 from sas_engine.api.unlocking import STORED_KEYS, Unlocking, key_credential
 from sas_engine.errors import BadInput, NotFound, ReadOnly, SasError
-from sas_engine.fleet import audit
 from sas_engine.fleet.inventory import Inventory, KeySlot, clean_text, open_inventory
 from sas_engine.fs.card import Card
 from sas_engine.keys.base import Secrets

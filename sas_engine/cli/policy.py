@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 import typer
 
-from sas_engine.access.policy import App, Launcher, Mode, Policy, Rule
 from sas_engine.api import approvals, policies, rollout
 from sas_engine.api.cards import Unlocking
 from sas_engine.api.policies import ExportForm
@@ -23,6 +22,7 @@ from sas_engine.cli.output import (
 )
 from sas_engine.cli.unlocking import with_unlocking
 from sas_engine.errors import BadInput, SasError
+from sas_engine.policy.policy import App, Launcher, Mode, Policy, Rule
 
 commands = typer.Typer(help="Say which apps may use a card.", no_args_is_help=True)
 

@@ -7,8 +7,6 @@ from typing import Annotated
 
 import typer
 
-from sas_engine.access.policy import App
-from sas_engine.access.whitelist import AppState
 from sas_engine.api import activity, approvals, policies
 from sas_engine.cli.files import source_path
 from sas_engine.cli.output import (
@@ -23,6 +21,8 @@ from sas_engine.cli.output import (
 )
 from sas_engine.cli.policy import PolicyName, ReadOnlyFlag, report
 from sas_engine.errors import BadInput, NotFound
+from sas_engine.policy.policy import App
+from sas_engine.policy.whitelist import AppState
 
 commands = typer.Typer()
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sas_engine.mount.run import run_app
+from sas_engine.launch.run import run_app
 
 
 def run_plainly(arguments: list[str]) -> int | None:

@@ -11,7 +11,7 @@ from enum import StrEnum
 from pathlib import Path
 
 from sas_engine.errors import BadInput, Busy, Damaged, NotFound, SasError, Unavailable, from_os_error
-from sas_engine.home import state_dir
+from sas_engine.host.home import state_dir
 
 MAX_CARDS = 100_000
 MAX_TEXT_LENGTH = 200

@@ -18,9 +18,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from sas_engine import home
 from sas_engine.crypto.kdf import derive
 from sas_engine.errors import OlderCopy, Unavailable, from_os_error
+from sas_engine.host import home
 
 _VERSION = 1
 _MAX_NOTE = 4096

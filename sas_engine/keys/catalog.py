@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from sas_engine.errors import AlreadyExists, Damaged, NotFound, SasError, Unavailable, from_os_error
-from sas_engine.home import config_dir, replace_file
+from sas_engine.host.home import config_dir, replace_file
 from sas_engine.keys import document
 from sas_engine.keys.base import (
     KEY_SIZE,

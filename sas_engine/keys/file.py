@@ -11,7 +11,7 @@ from typing import ClassVar
 
 from sas_engine.device.usage import mounts
 from sas_engine.errors import AlreadyExists, BadInput, Damaged, Denied, NotFound, SasError, from_os_error
-from sas_engine.home import replace_file
+from sas_engine.host.home import replace_file
 from sas_engine.keys import document
 from sas_engine.keys.base import KEY_SIZE, Key, Question, SecretKind, Secrets, Store, fingerprint
 

@@ -5,12 +5,12 @@ from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from sas_engine import home
-from sas_engine.access.policy import Policy
 from sas_engine.errors import AlreadyExists, BadInput, NotFound, from_os_error
+from sas_engine.host import home
 from sas_engine.keys import document
 from sas_engine.keys.base import KEY_SIZE, Key
 from sas_engine.kiosk.settings import KioskSettings
+from sas_engine.policy.policy import Policy
 
 MAX_SIZE = 64 << 20
 

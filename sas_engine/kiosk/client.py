@@ -4,11 +4,11 @@ import os
 import socket
 from pathlib import Path
 
-from sas_engine import home
-from sas_engine.access.channel import Channel, Closed
 from sas_engine.errors import Unavailable
+from sas_engine.host import home
+from sas_engine.host.channel import Channel, Closed
+from sas_engine.host.registry import ask_on
 from sas_engine.kiosk.status import KioskCard
-from sas_engine.mount.registry import ask_on
 
 _STATUS_SECONDS = 10
 _WORK_SECONDS = 300

@@ -17,9 +17,8 @@ from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from sas_engine import home
-from sas_engine.access.policy import Policy
 from sas_engine.errors import BadInput, Damaged, Denied, NotFound, OlderCopy, SasError, Unavailable
+from sas_engine.host import home
 from sas_engine.keys import document
 from sas_engine.keys.base import Key, Question, SecretKind, Secrets
 from sas_engine.keys.catalog import KeyCatalog
@@ -28,6 +27,7 @@ from sas_engine.keys.pkcs11_access import WrongPin, choose_token
 from sas_engine.keys.token import OnToken
 from sas_engine.kiosk.bundle import Bundle
 from sas_engine.kiosk.settings import KioskSettings
+from sas_engine.policy.policy import Policy
 
 _KIND = "kiosk enrolment"
 

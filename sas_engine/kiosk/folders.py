@@ -12,11 +12,11 @@ import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
-from sas_engine import home
 from sas_engine.errors import Busy, NotFound, SasError
-from sas_engine.mount import registry, remote
+from sas_engine.host import home, registry
+from sas_engine.host.registry import Record
+from sas_engine.mount import remote
 from sas_engine.mount.folder import detach
-from sas_engine.mount.registry import Record
 
 ROOT = home.SYSTEM_RUNTIME_DIR / "cards"
 

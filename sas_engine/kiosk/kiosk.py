@@ -10,15 +10,15 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from sas_engine.audit import user_name
 from sas_engine.errors import BadInput, Busy, Denied, DeviceFault, NotFound, SasError, from_os_error
-from sas_engine.fleet.audit import user_name
+from sas_engine.host.registry import Record
 from sas_engine.kiosk import enrolment, folders
 from sas_engine.kiosk.enrolment import Enrolment
 from sas_engine.kiosk.readers import Media
 from sas_engine.kiosk.seat import Seat
 from sas_engine.kiosk.status import CardState, Cause, KioskCard
 from sas_engine.kiosk.worker import Worker
-from sas_engine.mount.registry import Record
 from sas_engine.mount.status import MountState, status_of
 
 _log = logging.getLogger(__name__)

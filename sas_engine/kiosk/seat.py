@@ -5,13 +5,13 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+from sas_engine import audit
 from sas_engine.errors import Busy
-from sas_engine.fleet import audit
+from sas_engine.host.registry import Record
 from sas_engine.kiosk import folders
 from sas_engine.kiosk.status import CardState, Cause, KioskCard
 from sas_engine.kiosk.worker import Outcome
 from sas_engine.mount.folder import holds_card
-from sas_engine.mount.registry import Record
 from sas_engine.mount.status import MountState, MountStatus, status_of
 
 _log = logging.getLogger(__name__)

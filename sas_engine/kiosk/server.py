@@ -6,11 +6,11 @@ import socket
 from collections.abc import Iterator
 from pathlib import Path
 
-from sas_engine import home
-from sas_engine.access.channel import VERSION, Channel, Malformed
-from sas_engine.access.reception import Reception
+from sas_engine import audit
 from sas_engine.errors import BadInput, Busy, Denied, Unavailable, from_os_error
-from sas_engine.fleet import audit
+from sas_engine.host import home
+from sas_engine.host.channel import VERSION, Channel, Malformed
+from sas_engine.host.reception import Reception
 from sas_engine.kiosk.kiosk import Kiosk
 from sas_engine.kiosk.status import KioskCard
 

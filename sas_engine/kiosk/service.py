@@ -10,9 +10,8 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from sas_engine import home
-from sas_engine.access import kernel
 from sas_engine.errors import Busy, ExitCode, SasError, from_os_error
+from sas_engine.host import home, kernel
 from sas_engine.kiosk.client import socket_path
 from sas_engine.kiosk.kiosk import Kiosk
 from sas_engine.kiosk.readers import FixedCards, Readers

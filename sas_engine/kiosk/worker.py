@@ -14,8 +14,6 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NoReturn
 
-from sas_engine.access import kernel
-from sas_engine.access.channel import Channel, Closed, Message
 from sas_engine.device.discovery import describe
 from sas_engine.device.file import FileDevice, open_device
 from sas_engine.errors import (
@@ -29,6 +27,8 @@ from sas_engine.errors import (
     from_os_error,
 )
 from sas_engine.fs.card import Card
+from sas_engine.host import kernel
+from sas_engine.host.channel import Channel, Closed, Message
 from sas_engine.kiosk import enrolment
 from sas_engine.kiosk.enrolment import Enrolment
 from sas_engine.kiosk.status import CardState, KeyOutOfReach, KioskCard, cause_of

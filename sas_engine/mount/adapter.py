@@ -8,9 +8,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from sas_engine.access.gate import Gate
 from sas_engine.errors import SasError
 from sas_engine.fs.card import Card
+from sas_engine.gate.gate import Gate
 from sas_engine.mount import binding
 from sas_engine.mount.loop import Loop
 from sas_engine.mount.requests import Requests

@@ -7,10 +7,10 @@ import socket
 import threading
 from collections.abc import Callable
 
-from sas_engine.access.channel import LARGE, SMALL, VERSION, Channel, Malformed, Message
-from sas_engine.access.launcher import Launcher
-from sas_engine.access.reception import Reception
 from sas_engine.errors import Denied, SasError, Unavailable
+from sas_engine.host.channel import LARGE, SMALL, VERSION, Channel, Malformed, Message
+from sas_engine.host.reception import Reception
+from sas_engine.launch.launcher import Launcher
 from sas_engine.mount.session import Session
 
 MAX_CLIENTS_PER_USER = 128

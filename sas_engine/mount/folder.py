@@ -10,8 +10,8 @@ import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
-from sas_engine.access import kernel
 from sas_engine.errors import BadInput, Busy, Denied, SasError, Unavailable, from_os_error
+from sas_engine.host import kernel
 
 MOUNT_TABLE = Path("/proc/self/mountinfo")
 

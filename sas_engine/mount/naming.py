@@ -8,10 +8,10 @@ import stat
 from collections.abc import Iterator
 from itertools import islice
 
-from sas_engine.access.gate import Grant
 from sas_engine.errors import PosixError
 from sas_engine.fs.filesystem import Filesystem
 from sas_engine.fs.inode import Inode
+from sas_engine.gate.gate import Grant
 from sas_engine.mount.loop import Loop, Place
 from sas_engine.mount.paths import NUMBERED, Paths, number_of, place_of
 from sas_engine.mount.permissions import Permissions

@@ -5,10 +5,10 @@ import os
 import stat
 from typing import Any
 
-from sas_engine.access.gate import Gate, Grant
 from sas_engine.errors import Denied, PosixError
 from sas_engine.fs.filesystem import Filesystem
 from sas_engine.fs.inode import Inode
+from sas_engine.gate.gate import Gate, Grant
 from sas_engine.mount.paths import NUMBERED, Paths
 from sas_engine.mount.view import View
 

@@ -7,17 +7,16 @@ import signal
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import Protocol
 
-from sas_engine.access.channel import Message
-from sas_engine.access.gate import Decision
-from sas_engine.access.launcher import Launcher
 from sas_engine.device.file import FileDevice
 from sas_engine.errors import DeviceFault, SasError
 from sas_engine.fs.card import Card
+from sas_engine.host import registry
+from sas_engine.host.channel import Message
+from sas_engine.launch.launcher import Launcher
 from sas_engine.mount import folder as folders
-from sas_engine.mount import registry
 from sas_engine.mount.control import Control, unpack
+from sas_engine.mount.journal import Journal
 from sas_engine.mount.options import MountOptions
 from sas_engine.mount.session import Session
 from sas_engine.mount.view import View
@@ -25,25 +24,14 @@ from sas_engine.mount.view import View
 _ENDING_SIGNALS = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
 
 
-class Journal(Protocol):
-    """Where one mount's story is kept."""
-
-    def mounted(self, folder: Path, user: int, policy: str) -> None: ...
-
-    def decided(self, decision: Decision) -> None: ...
-
-    def unmounted(self, folder: Path, failure: SasError | None) -> None: ...
-
-
 def serve_card(
     order: Message,
     launcher: Launcher,
-    open_journal: Callable[[str, str], Journal],
     on_ready: Callable[[Session], None],
 ) -> None:
     """Serve the card that `start` handed over, until it is unmounted and closed.
 
-    `open_journal` takes the card's id and label. Raises if the card can't be mounted or closed.
+    Raises if the card can't be mounted or closed.
     """
     # Blocked in every thread, so that no signal can end the process before the card is closed.
     # That goes for SIGPIPE too: libfuse stops ignoring it on the way out.
@@ -67,7 +55,7 @@ def serve_card(
     control = None
 
     with card, contextlib.ExitStack() as stack:
-        journal = open_journal(card.id, card.label)
+        journal = Journal(card.id, card.label)
         session = Session(
             card, folder, view, launcher.families, journal.decided, write_through=options.write_through
         )

@@ -5,12 +5,12 @@ import contextlib
 import os
 from pathlib import Path
 
-from sas_engine.access.policy import Policy
 from sas_engine.errors import DeviceFault, NotFound, SasError
+from sas_engine.host import registry
+from sas_engine.host.registry import Dead, Record
 from sas_engine.mount import folder as folders
-from sas_engine.mount import registry
-from sas_engine.mount.registry import Dead, Record
 from sas_engine.mount.status import MountState, MountStatus, status_of
+from sas_engine.policy.policy import Policy
 
 _POLICY_SECONDS = 120
 _STALE = MountState.DEAD, MountState.FAILED

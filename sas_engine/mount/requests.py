@@ -16,13 +16,13 @@ from dataclasses import dataclass
 from itertools import count
 from typing import Any
 
-from sas_engine.access.gate import Gate, Grant
-from sas_engine.access.processes import Process
 from sas_engine.errors import PosixError
 from sas_engine.fs.allocation import Allocation
 from sas_engine.fs.card import Card
 from sas_engine.fs.inode import Inode, Owner
 from sas_engine.fs.schema import NAME_MAX, ROOT
+from sas_engine.gate.gate import Gate, Grant
+from sas_engine.host.processes import Process
 from sas_engine.mount import binding
 from sas_engine.mount.listings import AFTER_DOTS, BATCH, Listings
 from sas_engine.mount.loop import Loop

@@ -8,14 +8,15 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from sas_engine.access.gate import Decision, Gate, seals
-from sas_engine.access.policy import Mode, Policy
-from sas_engine.access.processes import Families, Process
 from sas_engine.errors import Busy, ReadOnly, SasError
 from sas_engine.fs.card import Card
+from sas_engine.gate.families import Families
+from sas_engine.gate.gate import Decision, Gate, seals
+from sas_engine.host.processes import Process
 from sas_engine.mount import folder as folders
 from sas_engine.mount.adapter import Adapter
 from sas_engine.mount.view import View
+from sas_engine.policy.policy import Mode, Policy
 
 # The kernel reports a closed file a moment after its program has ended.
 _BUSY_PATIENCE = 0.5

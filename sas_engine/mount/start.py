@@ -8,18 +8,18 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import NoReturn
 
-from sas_engine.access.channel import Channel, Closed
-from sas_engine.access.policy import Policy
 from sas_engine.device.file import FileDevice
 from sas_engine.errors import Busy, SasError
+from sas_engine.host import registry
+from sas_engine.host.channel import Channel, Closed
 from sas_engine.mount import folder as folders
-from sas_engine.mount import registry, remote
+from sas_engine.mount import remote
 from sas_engine.mount.options import MountOptions
 from sas_engine.mount.status import MountStatus
+from sas_engine.policy.policy import Policy
 
-# Started by name, since it joins this layer to the audit log above. -P keeps the working directory
-# out of its module path.
-_COMMAND = [sys.executable, "-P", "-m", "sas_engine.mount_process"]
+# -P keeps the working directory out of its module path.
+_COMMAND = [sys.executable, "-P", "-m", "sas_engine.mount.entry"]
 
 
 def prepare(card: Path, folder: Path, options: MountOptions) -> None:

@@ -7,10 +7,10 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
-from sas_engine.access.channel import Closed
-from sas_engine.access.policy import Launcher, Mode
 from sas_engine.errors import Busy
-from sas_engine.mount.registry import Dead, Record
+from sas_engine.host.channel import Closed
+from sas_engine.host.registry import Dead, Record
+from sas_engine.policy.policy import Launcher, Mode
 from sas_engine.store.header import Slot, SlotKind
 
 _ANSWER_SECONDS = 5

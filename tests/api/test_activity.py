@@ -2,10 +2,10 @@ import shutil
 
 import pytest
 
+from sas_engine import audit
 from sas_engine.api import activity, approvals, policies
 from sas_engine.api.activity import Event, Kind
 from sas_engine.errors import BadInput
-from sas_engine.fleet import audit
 from tests.support.programs import digests, make_binary, write_program
 
 

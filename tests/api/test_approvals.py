@@ -3,10 +3,10 @@ import shutil
 
 import pytest
 
-from sas_engine.access.policy import MAX_APPS, Rule
-from sas_engine.access.whitelist import AppState
 from sas_engine.api import approvals, policies
 from sas_engine.errors import BadInput, Cancelled, NotFound
+from sas_engine.policy.policy import MAX_APPS, Rule
+from sas_engine.policy.whitelist import AppState
 from tests.support.programs import COLLIDING, digests, make_binary, write_program
 
 

@@ -5,9 +5,9 @@ from importlib.metadata import version
 
 import pytest
 
-from sas_engine.access import sealing
 from sas_engine.api import doctor
 from sas_engine.api.doctor import Verdict
+from sas_engine.launch import sealing
 from tests.conftest import SAS
 
 CHECKS = ["libfuse", "fusermount", "fuse-device", "keyring", "token", "udisks", "landlock", "kiosk"]

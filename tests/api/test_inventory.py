@@ -1,9 +1,9 @@
 import pytest
 
+from sas_engine import audit
 from sas_engine.api import inventory
 from sas_engine.api.inventory import State
 from sas_engine.errors import BadInput
-from sas_engine.fleet import audit
 
 
 @pytest.fixture

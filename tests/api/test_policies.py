@@ -2,10 +2,10 @@ import os
 
 import pytest
 
-from sas_engine.access.policy import App, Mode, Rule
 from sas_engine.api import activity, approvals, policies
 from sas_engine.api.policies import ExportForm
 from sas_engine.errors import BadInput
+from sas_engine.policy.policy import App, Mode, Rule
 from tests.support.programs import make_binary
 
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import pytest
 
-from sas_engine.access.policy import Mode, Policy
 from sas_engine.api import activity, approvals, mounts, policies
 from sas_engine.api.cards import Unlocking, card_info, open_card
 from sas_engine.api.rollout import apply_policy
 from sas_engine.errors import ExitCode, OlderCopy, ReadOnly
+from sas_engine.policy.policy import Mode, Policy
 
 
 @pytest.fixture

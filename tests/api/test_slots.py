@@ -1,10 +1,10 @@
 import pytest
 
+from sas_engine import audit
 from sas_engine.api import inventory, keys, slots
 from sas_engine.api.cards import Unlocking, card_info
 from sas_engine.api.provision import choose_target, format_target, prepare_recipe
 from sas_engine.errors import BadInput, Cancelled, NotFound, ReadOnly, WrongSecret
-from sas_engine.fleet import audit
 
 
 def test_a_card_whose_key_was_lost_is_rescued_with_its_recovery_code(issued_card, file_key):

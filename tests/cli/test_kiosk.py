@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
+from sas_engine import audit
 from sas_engine.api import keys, policies
 from sas_engine.cli.kiosk import parse_idle
 from sas_engine.errors import BadInput, ExitCode
-from sas_engine.fleet import audit
 from sas_engine.kiosk.settings import KioskSettings
 
 SAMPLE = Path(__file__).parents[1] / "samples/kiosk-v1/office.bundle"

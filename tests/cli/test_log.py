@@ -1,9 +1,9 @@
 import json
 import subprocess
 
+from sas_engine import audit
 from sas_engine.api import approvals, policies
-from sas_engine.fleet import audit
-from sas_engine.fleet.audit import Event, Kind
+from sas_engine.audit import Event, Kind
 from tests.conftest import SAS
 
 

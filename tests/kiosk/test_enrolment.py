@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pytest
 
-from sas_engine.access.policy import Policy
 from sas_engine.errors import BadInput, Damaged, OlderCopy, Unavailable
 from sas_engine.keys.base import Key, Secrets
 from sas_engine.keys.document import to_text
@@ -16,6 +15,7 @@ from sas_engine.kiosk import enrolment
 from sas_engine.kiosk.bundle import Bundle, next_issue
 from sas_engine.kiosk.enrolment import install, load, remove
 from sas_engine.kiosk.settings import KioskSettings
+from sas_engine.policy.policy import Policy
 from tests.support.keys import PIN
 from tests.support.kiosk import KEY, OTHER_KEY
 

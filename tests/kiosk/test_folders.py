@@ -3,8 +3,8 @@ import signal
 
 import pytest
 
+from sas_engine.host import registry
 from sas_engine.kiosk import folders
-from sas_engine.mount import registry
 from sas_engine.mount.folder import holds_card
 
 

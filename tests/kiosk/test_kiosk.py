@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import pytest
 
+from sas_engine import audit
 from sas_engine.api import kiosk as api
 from sas_engine.api.keys import OnToken, Secrets
 from sas_engine.api.kiosk import CardState, Cause
@@ -22,7 +23,6 @@ from sas_engine.errors import (
     Unavailable,
     WrongSecret,
 )
-from sas_engine.fleet import audit
 from sas_engine.kiosk import folders
 from sas_engine.mount import remote
 from sas_engine.mount.folder import holds_card

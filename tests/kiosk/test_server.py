@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from sas_engine.access.channel import Channel, Closed
+from sas_engine import audit
 from sas_engine.api import kiosk as api
 from sas_engine.device.file import open_device
 from sas_engine.errors import BadInput, Denied, Unavailable
-from sas_engine.fleet import audit
+from sas_engine.host.channel import Channel, Closed
 from sas_engine.keys.base import Key
 from sas_engine.keys.document import to_text
 from sas_engine.kiosk.server import MAX_CLIENTS_PER_USER, listening

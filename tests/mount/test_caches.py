@@ -2,8 +2,8 @@
 
 import pytest
 
-from sas_engine.access.policy import Rule
 from sas_engine.mount import remote
+from sas_engine.policy.policy import Rule
 from tests.support.cards import Files
 from tests.support.mounts import PYTHON, policy_of
 

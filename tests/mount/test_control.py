@@ -8,16 +8,17 @@ from dataclasses import replace
 
 import pytest
 
-from sas_engine.access.channel import VERSION, Closed, Malformed
+from sas_engine import audit
 from sas_engine.errors import BadInput, Busy, ExitCode, Unavailable
-from sas_engine.fleet import audit
-from sas_engine.mount import control, registry, remote
+from sas_engine.host import registry
+from sas_engine.host.channel import VERSION, Closed, Malformed
+from sas_engine.mount import control, remote
 from sas_engine.mount.status import MountState
 from tests.support.mounts import SECRET, policy_of, wait_until
 
 CLIENT = """if True:
     import json, pathlib, sys
-    from sas_engine.mount import registry
+    from sas_engine.host import registry
     try:
         registry.at(pathlib.Path(sys.argv[1])).ask(sys.argv[2], **json.loads(sys.argv[3]))
     except Exception as error:

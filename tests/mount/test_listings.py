@@ -7,9 +7,9 @@ from random import Random
 
 import pytest
 
-from sas_engine.access.policy import Rule
 from sas_engine.errors import PosixError
 from sas_engine.mount import listings
+from sas_engine.policy.policy import Rule
 from tests.support.cards import Files
 from tests.support.mounts import policy_of
 

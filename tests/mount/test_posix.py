@@ -12,7 +12,7 @@ from contextlib import chdir
 
 import pytest
 
-from sas_engine.access.policy import Rule
+from sas_engine.policy.policy import Rule
 from tests.support.cards import Files
 from tests.support.mounts import PYTHON, SECRET, as_pulled, fails_with, policy_of, wait_until
 

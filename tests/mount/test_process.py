@@ -7,12 +7,13 @@ from pathlib import Path
 
 import pytest
 
-from sas_engine.access.policy import Policy
+from sas_engine import audit
 from sas_engine.errors import BadInput, Busy, DeviceFault, NotFound, ReadOnly, Unavailable
-from sas_engine.fleet import audit
+from sas_engine.host import registry
 from sas_engine.mount import folder as folders
-from sas_engine.mount import registry, remote
+from sas_engine.mount import remote
 from sas_engine.mount.status import MountState
+from sas_engine.policy.policy import Policy
 from tests.support.mounts import PYTHON, SECRET, policy_of, wait_until
 
 

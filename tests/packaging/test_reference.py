@@ -17,12 +17,12 @@ ROOT = Path(__file__).parents[2]
 
 DATACLASSES = {
     "Applied policy": "api.rollout:Applied",
-    "Build": "access.policy:Build",
+    "Build": "policy.policy:Build",
     "Bundle": "api.kiosk:BundleInfo",
     "Card": "api.cards:CardInfo",
     "Check": "fs.check:CheckReport",
     "Enrolment": "api.kiosk:EnrolmentInfo",
-    "Event": "fleet.audit:Event",
+    "Event": "audit:Event",
     "Finding": "api.doctor:Finding",
     "Inventory card": "fleet.inventory:CardRecord",
     "Key": "api.keys:KeyInfo",
@@ -32,7 +32,7 @@ DATACLASSES = {
     "Mount": "mount.status:MountStatus",
     "Problem": "fs.check:Problem",
     "Roster result": "fleet.inventory:RosterResult",
-    "Rule": "access.policy:Rule",
+    "Rule": "policy.policy:Rule",
     "Skipped": "fs.transfer:Skipped",
     "Slot": "store.header:Slot",
     "Slot change": "api.slots:SlotChange",
@@ -54,10 +54,10 @@ LIMITS = {
     "Passphrase": "keys.passphrase:MAX_LENGTH",
     "Cards in the inventory or a roster": "fleet.inventory:MAX_CARDS",
     "Roster file": "fleet.roster:MAX_FILE_SIZE",
-    "Apps in a policy": "access.policy:MAX_APPS",
-    "Rules in a policy": "access.policy:MAX_RULES",
-    "Pattern of a rule": "access.rules:MAX_PATTERN",
-    "Size of a program": "access.pinning:MAX_PROGRAM_SIZE",
+    "Apps in a policy": "policy.policy:MAX_APPS",
+    "Rules in a policy": "policy.policy:MAX_RULES",
+    "Pattern of a rule": "policy.rules:MAX_PATTERN",
+    "Size of a program": "policy.digests:MAX_PROGRAM_SIZE",
     "Launched apps running on a card": "access.processes:MAX_FAMILIES",
     "A user's connections to a mount": "mount.control:MAX_CLIENTS_PER_USER",
     "A user's connections to the kiosk service": "kiosk.server:MAX_CLIENTS_PER_USER",
@@ -68,7 +68,7 @@ LIMITS = {
 
 @pytest.fixture(scope="module")
 def reference():
-    spec = importlib.util.spec_from_file_location("reference", ROOT / "packaging/reference.py")
+    spec = importlib.util.spec_from_file_location("reference", ROOT / "docs/tools/reference.py")
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
@@ -94,7 +94,7 @@ def field_names(name):
 def test_the_page_has_every_command_and_flag_as_it_is(reference):
     page = reference.PAGE.read_text()
     assert "### `sas mount CARD DIR`" in page
-    assert page == reference.updated_page(), "Run: .venv/bin/python packaging/reference.py"
+    assert page == reference.updated_page(), "Run: .venv/bin/python docs/tools/reference.py"
 
 
 def test_the_table_of_exit_codes_is_the_real_one(reference):

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pytest
 
-from sas_engine.access.policy import Policy
 from sas_engine.crypto.suites import SUITES
 from sas_engine.keys.base import Key
 from sas_engine.keys.file import write_key_file
 from sas_engine.keys.recovery import spell_recovery_code
+from sas_engine.policy.policy import Policy
 from sas_engine.store.header import Credential, SlotKind, unlock
 from tests.store.reader import Reader, key_in, recovery_secret
 from tests.support.cards import KEY, Files, Model, assert_sound, new_device, open_card

@@ -11,8 +11,6 @@ from pathlib import Path
 
 import pytest
 
-from sas_engine.access.digests import digests_at
-from sas_engine.access.policy import App, Policy
 from sas_engine.device.file import create_image, open_device
 from sas_engine.errors import DeviceFault, NotFound
 from sas_engine.fs.card import Card
@@ -21,6 +19,8 @@ from sas_engine.fs.format import format_card
 from sas_engine.mount import remote
 from sas_engine.mount.options import MountOptions
 from sas_engine.mount.start import prepare, start_mount
+from sas_engine.policy.digests import digests_at
+from sas_engine.policy.policy import App, Policy
 from sas_engine.store.header import Credential, SlotKind, unlock
 from tests.support.cards import Files
 

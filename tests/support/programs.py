@@ -3,7 +3,7 @@
 import hashlib
 from pathlib import Path
 
-from sas_engine.access.digests import Digests
+from sas_engine.policy.digests import Digests
 
 # The pair that Wang and Yu published: 128 bytes each, with one MD5.
 COLLIDING = tuple(

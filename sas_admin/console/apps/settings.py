@@ -11,9 +11,9 @@ from sas_admin.console.apps.editor import Editor
 from sas_admin.ui import forms
 from sas_admin.ui.language import tr
 from sas_admin.ui.widgets import Button, column, frame, row, scrolling
-from sas_engine.access.policy import Launcher, Mode, Policy
 from sas_engine.api import policies
 from sas_engine.api.policies import Change
+from sas_engine.policy.policy import Launcher, Mode, Policy
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,9 +15,9 @@ from sas_admin.ui.feedback import Banner, Bar, Meter
 from sas_admin.ui.language import tr
 from sas_admin.ui.theme import Tone
 from sas_admin.ui.widgets import Button, Glyph, Label, Line, Pill, add_action, column, frame, row
-from sas_engine.access.policy import App, Mode, Policy
 from sas_engine.api import mounts
 from sas_engine.api.inventory import CardRecord, State
+from sas_engine.policy.policy import App, Mode, Policy
 
 _APPS_IN_MENU = 30
 

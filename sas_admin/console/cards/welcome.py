@@ -16,11 +16,11 @@ from sas_admin.ui.jobs import Job
 from sas_admin.ui.language import tr
 from sas_admin.ui.theme import Tone
 from sas_admin.ui.widgets import Button, Label, column, frame, logo, row, scrolling
-from sas_engine.access.desktop import DesktopEntry
 from sas_engine.api import approvals, keys, policies, provision
 from sas_engine.api.cards import CardInfo, card_info
 from sas_engine.api.keys import Destination, InFile, InKeyring
 from sas_engine.errors import SasError
+from sas_engine.policy.desktop import DesktopEntry
 
 _POLICY = "practice"
 _SIZE = 64 << 20

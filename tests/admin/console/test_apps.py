@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 from PySide6.QtWidgets import QAbstractButton, QTabBar
 
-from sas_engine.access import programs
-from sas_engine.access.policy import Rule
 from sas_engine.api import approvals, mounts, policies
+from sas_engine.policy import programs
+from sas_engine.policy.policy import Rule
 from sas_engine.progress import Phase, Progress
 from tests.support.programs import digests, make_binary
 

@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 
+from sas_engine import audit
 from sas_engine.errors import ExitCode
-from sas_engine.fleet import audit
 from sas_engine.mount import remote
 from tests.support.driver import x_server
 from tests.support.kiosk import Medium

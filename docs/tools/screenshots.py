@@ -1,0 +1,299 @@
+"""Take the manual's pictures from the running console, under Xvfb, on made-up cards in a temporary home.
+
+    python docs/tools/screenshots.py                      the pictures in docs/images
+    python docs/tools/screenshots.py --all FOLDER --language ja --theme dark --scale 1
+
+`--all` keeps every page and dialog, for looking over a change. It needs Xvfb and FUSE.
+"""
+
+import argparse
+import contextlib
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
+
+from PySide6.QtCore import QPoint, QRectF
+from PySide6.QtGui import QColor, QPainter, QPainterPath
+from PySide6.QtWidgets import QAbstractButton, QApplication, QDialog, QMenu, QTabBar
+
+from sas_admin.console import terms
+from sas_admin.console.recovery import sheet_as_pdf
+from sas_admin.console.window import Window
+from sas_admin.ui import application, theme
+from sas_admin.ui.theme import Scheme
+from sas_engine.api import approvals, inventory, keys, mounts, policies, provision
+from sas_engine.errors import SasError
+from sas_engine.policy.policy import Rule
+from tests.support.driver import Driver, x_server
+
+ROOT = Path(__file__).resolve().parents[2]
+MANUAL = {"console", "welcome", "format-confirm", "format-done", "apps", "keys", "kiosks", "activity", "dark"}
+ROSTER = (
+    "label,holder\nSales 01,Sales desk 1\nSales 02,Sales desk 2\nSales 03,Sales desk 3\n"
+    "Field 01,Survey team\nField 02,Service van 4\nField 03,Service van 7\nFront desk,Reception\n"
+)
+
+
+class Tour(Driver):
+    def __init__(self, window, folder, everything):
+        super().__init__(window)
+        self.folder, self.everything, self.home = folder, everything, Path.home()
+
+    def shoot(self, name, *, settled=True):
+        """The window, with its dialogs and menus drawn where a window manager would put them."""
+        if settled:
+            self.settle()
+        for _ in range(4):
+            self.wait(lambda: True)
+        picture = self.window.grab()
+        above = self.visible(QDialog, self.window) + self.visible(QMenu, self.window)
+        with QPainter(picture) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            for widget in above:
+                corner = self.window.mapFromGlobal(widget.mapToGlobal(QPoint()))
+                if isinstance(widget, QDialog):
+                    painter.fillRect(self.window.rect(), QColor(0, 0, 0, 90))
+                    corner = self.window.rect().center() - widget.rect().center()
+                shape = QPainterPath()
+                shape.addRoundedRect(QRectF(corner, widget.size()), *[10 * isinstance(widget, QDialog)] * 2)
+                painter.setClipPath(shape)
+                painter.drawPixmap(corner, widget.grab())
+                painter.setClipping(False)
+                painter.strokePath(shape, QColor(theme.colours().outline))
+        if self.everything:
+            picture.save(str(self.folder / f"{name}.png"))
+        elif name in MANUAL:
+            picture.save(str(self.folder / ("console.png" if name == "console" else f"console-{name}.png")))
+
+    def glance(self, name):
+        """Shoot the dialog or menu that is open, and close it."""
+        self.shoot(name)
+        (QApplication.activePopupWidget() or self.top).close()
+
+    def first_start(self):
+        self.see("Welcome to SAS")
+        self.shoot("welcome")
+        self.click("Not now")
+        for page in ("Format", "Apps", "Keys", "Kiosks", "Activity", "Cards"):
+            self.go(page)
+            self.shoot(f"empty-{page.lower()}")
+
+    def stock(self):
+        """What an administrator would have after some weeks."""
+        programs = self.home / "Programs"
+        programs.mkdir()
+        for name, stand_in in (("order-entry", "tee"), ("price-sync", "sort"), ("photo-viewer", "head")):
+            shutil.copy(shutil.which(stand_in), programs / name)
+        keys.create_key("office", keys.InFile())
+        keys.create_key("head office", keys.InFile(self.home / "head-office.key", "a made-up passphrase"))
+        for name in ("sales", "survey"):
+            policies.create_policy(name)
+        editors = [each.path for each in approvals.installed_apps() if "mousepad" in each.command[0]][:1]
+        approvals.allow("sales", [*editors, programs / "order-entry", programs / "price-sync"])
+        approvals.allow("sales", ["cat"], read_only=True)
+        (self.home / "vendor.md5").write_text("9e107d9d372bb6826bd81d3542a419d6  label-printer\n")
+        approvals.import_checksums("sales", self.home / "vendor.md5")
+        policies.set_rule("sales", Rule("/orders/", ("order-entry",)))
+        policies.set_rule("sales", Rule("/price-lists/", read_only=True))
+        (self.home / "roster.csv").write_text(ROSTER)
+        inventory.import_roster(self.home / "roster.csv")
+        (self.home / "files").mkdir()
+        images = [self.home / f"card-{number}.img" for number in range(1, 6)]
+        for number, image in enumerate(images):
+            (self.home / "files/catalogue.pdf").write_bytes(bytes([1]) * ((22 >> number) << 20))
+            policy = "sales" if number < 3 else "survey"
+            recipe = provision.prepare_recipe(["office"], policy, quick=True, source=self.home / "files")
+            [target] = provision.label_targets([provision.choose_target(image, size=64 << 20)])
+            provision.format_target(target, recipe)
+        inventory.set_state("Sales 03", inventory.State.LOST)
+        inventory.set_holder("Field 01", "Survey team A")
+        inventory.set_holder("Field 02", "Service van 5")
+        with (programs / "price-sync").open("ab") as updated:
+            updated.write(b"\0")
+        self.window.session.reload()
+        self.drop(*images[:2])
+
+    def cards(self):
+        first, second = self.tile("Sales 01"), self.tile("Sales 02")
+        self.click("Mount", first)
+        self.see("Mounted", first)
+        self.shoot("console")
+        self.open_menu("Start app", first)
+        self.glance("start-menu")
+        self.open_menu("More for this card", first)
+        self.glance("card-menu")
+        for item, name in (
+            ("Details", "details"),
+            ("Apply a policy…", "apply"),
+            ("Mount with options…", "mount"),
+            ("Unlock…", "unlock"),
+        ):
+            self.menu("More for this card", item, second)
+            self.glance(name)
+        self.menu("More for this card", "Slots…", second)
+        self.shoot("slots")
+        self.click("Add…")
+        self.choose("Kind", "Passphrase")
+        self.shoot("slot-add")
+        self.choose("Kind", "Recovery code")
+        self.click("Add")
+        self.find(QAbstractButton, "Copy the recovery code")
+        self.glance("slot-code")
+        self.top.close()
+        self.menu("More for this card", "Check", second)
+        self.click_cell("Inventory", "Sales 02")
+        self.shoot("checked")
+        self.click("Mark as lost…")
+        self.glance("lost")
+        self.click("Dismiss", second)
+        self.drop(self.home / "files")
+        self.shoot("error")
+        self.click("Dismiss")
+
+    def activity(self):
+        [mount] = mounts.list_mounts()
+        mounts.start_app([str(self.home / "Programs/order-entry")], mount.folder)
+        for program in ("ls", "sha256sum"):
+            subprocess.run([program, mount.folder / "catalogue.pdf"], capture_output=True)
+        self.go("Activity")
+        self.wait(lambda: any("sha256sum" in cells[2] for cells in self.rows("Activity")))
+        self.click_cell("Activity", "sha256sum")
+        self.shoot("activity")
+
+    def apps(self):
+        self.go("Apps")
+        self.shoot("apps")
+        self.drop(self.home / "Programs/photo-viewer", release=False)
+        self.shoot("apps-drag")
+        self.drop(self.home / "Programs/photo-viewer")
+        self.shoot("apps-added")
+        self.click("Dismiss")
+        for item, name in (("Installed apps…", "apps-installed"), ("Apps from the log…", "apps-logged")):
+            self.menu("Add", item)
+            self.glance(name)
+        self.click("New policy…")
+        self.glance("policy-new")
+        [tabs] = self.visible(QTabBar)
+        tabs.setCurrentIndex(1)
+        self.shoot("rules")
+        self.click("Add a rule…")
+        self.glance("rule-add")
+        tabs.setCurrentIndex(2)
+        self.shoot("policy-settings")
+        tabs.setCurrentIndex(0)
+
+    def keys(self):
+        self.go("Keys")
+        self.click_cell("Keys", terms.card_count(5))
+        self.shoot("keys")
+        self.click("New key…")
+        self.shoot("key-new")
+        self.click("File")
+        self.glance("key-new-file")
+        for button, name in (("Export…", "key-export"), ("Delete…", "key-delete")):
+            self.click(button)
+            self.glance(name)
+
+    def kiosks(self):
+        self.go("Kiosks")
+        self.tick("Keys", "office")
+        self.tick("Policies", "sales")
+        for field in ("Passphrase", "Once more"):
+            self.type(field, "a made-up passphrase")
+        self.shoot("kiosks")
+        self.click("Create bundle")
+        self.shoot("kiosks-done")
+
+    def formatting(self):
+        self.go("Format")
+        self.click("New image…")
+        self.type("File", "~/spare.img")
+        self.shoot("format-image")
+        self.click("Add")
+        self.settle()
+        self.window.show_page("format").chooser.rows[self.home / "card-2.img"].box.click()
+        self.shoot("format-choose")
+        self.click("Next")
+        self.tick("Keys", "office")
+        self.tick("Keys", "head office")
+        self.choose("Policy", "sales")
+        self.shoot("format-settings")
+        self.click("Next")
+        self.wait(lambda: self.top is not self.window)
+        self.type("Passphrase", "a made-up passphrase")
+        self.shoot("passphrase", settled=False)
+        self.click("Unlock")
+        self.find(QAbstractButton, "Erase and format")
+        self.shoot("format-confirm")
+        self.click("Erase and format")
+        self.wait(
+            lambda: (
+                any("/s" in text and "%" in text for text in self.texts())
+                or not self.window.show_page("format").is_formatting
+            )
+        )
+        self.shoot("format-progress", settled=False)
+        self.shoot("format-done")
+        if self.everything:
+            (self.folder / "sheet.pdf").write_bytes(sheet_as_pdf(self.window.show_page("format").batch.codes))
+
+    def preferences(self):
+        self.go("Apps")
+        self.menu("Preferences", "About SAS")
+        self.glance("about")
+        self.menu("Preferences", "Dark")
+        self.shoot("dark")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--all", type=Path, metavar="FOLDER", help="keep every picture, here")
+    parser.add_argument("--scale", type=float, default=2)
+    application.add_options(parser)
+    options = parser.parse_args()
+    folder = (options.all or ROOT / "docs/images").absolute()
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory() as home, x_server("2560x1600") as display:
+        os.environ.update(
+            HOME=home,
+            SAS_HOME=f"{home}/SAS",
+            DISPLAY=display,
+            QT_QPA_PLATFORM="xcb",
+            QT_SCALE_FACTOR=str(options.scale),
+            QT_FONT_DPI="96",
+            DBUS_SESSION_BUS_ADDRESS=f"unix:path={home}/no-bus",
+        )
+        qt = application.set_up("sas-admin", options.theme or Scheme.LIGHT, options.language or "en")
+        window = Window()
+        window.setGeometry(0, 0, 1024, 640)
+        window.show()
+        tour = Tour(window, folder, options.all is not None)
+        try:
+            for stop in (
+                tour.first_start,
+                tour.stock,
+                tour.cards,
+                tour.activity,
+                tour.apps,
+                tour.keys,
+                tour.kiosks,
+                tour.formatting,
+                tour.preferences,
+            ):
+                stop()
+        finally:
+            tour.stop()
+            for mount in mounts.list_mounts():
+                with contextlib.suppress(SasError):
+                    mounts.unmount(mount.folder, force=True)
+            # Before its X server goes.
+            qt.shutdown()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,130 @@
+"""The log's files: JSON lines in the state folder, shared by all SAS processes of one user.
+
+There are two streams, each rotated by size, so that refusals don't crowd out changes and mounts. A file
+that leaves a stream is folded into the summary, so that nobody can erase an event by causing more.
+"""
+
+import atexit
+import contextlib
+import fcntl
+import logging
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from sas_engine.audit.events import ACCESS_KINDS, Event, from_line, to_line
+from sas_engine.audit.summary import summarise
+from sas_engine.audit.throttle import Throttle
+from sas_engine.errors import Unavailable
+from sas_engine.host import home
+
+FILE_SIZE = 2 << 20
+FILES_KEPT = 4
+
+_STREAMS = ("changes", "access")
+_SUMMARY = "summary.jsonl"
+_SUMMARY_TEXT = 256
+
+
+def record(event: Event) -> None:
+    """Append `event`, within the rate limit. A log that can't be written never fails the work itself."""
+    for kept in _throttle.admit(event) if event.kind in ACCESS_KINDS else [event]:
+        _append(kept)
+
+
+def flush() -> None:
+    """Write the counts of events that the rate limit held back. It runs at exit too."""
+    for summary in _throttle.drain():
+        _append(summary)
+
+
+def read() -> list[Event]:
+    """All that the log holds, oldest first."""
+    return Follower().poll()
+
+
+class Follower:
+    """Each `poll` gives the events since the last one, oldest first. The first gives all."""
+
+    def __init__(self) -> None:
+        # A file keeps its inode when it is rotated; its first line tells it from a reused inode.
+        self._offsets: dict[tuple[int, bytes], int] | None = None
+
+    def poll(self) -> list[Event]:
+        offsets = {}
+        lines: list[bytes] = []
+        with contextlib.suppress(FileNotFoundError), _locked(fcntl.LOCK_SH) as folder:
+            if self._offsets is None:
+                lines, self._offsets = _lines_of(folder / _SUMMARY), {}
+            for path in (path for stream in _STREAMS for path in reversed(_files(folder, stream))):
+                with contextlib.suppress(FileNotFoundError), path.open("rb") as file:
+                    identity = os.fstat(file.fileno()).st_ino, file.readline()
+                    file.seek(self._offsets.get(identity, 0))
+                    lines += file.read().splitlines()
+                    offsets[identity] = file.tell()
+            self._offsets = offsets
+        return sorted(filter(None, map(from_line, lines)), key=lambda event: event.time)
+
+
+_throttle = Throttle()
+atexit.register(flush)
+
+
+def _files(folder: Path, stream: str) -> list[Path]:
+    """Newest first."""
+    return [folder / f"{stream}.jsonl", *(folder / f"{stream}.{age}.jsonl" for age in range(1, FILES_KEPT))]
+
+
+def _folder() -> Path:
+    return home.state_dir() / "log"
+
+
+@contextlib.contextmanager
+def _locked(how: int) -> Iterator[Path]:
+    folder = _folder()
+    fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        fcntl.flock(fd, how)
+        yield folder
+    finally:
+        # Closing alone wouldn't do: a child forked meanwhile would keep the lock.
+        fcntl.flock(fd, fcntl.LOCK_UN)
+        os.close(fd)
+
+
+def _append(event: Event) -> None:
+    line = to_line(event)
+    try:
+        _folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+        with _locked(fcntl.LOCK_EX) as folder:
+            files = _files(folder, "access" if event.kind in ACCESS_KINDS else "changes")
+            if files[0].exists() and files[0].stat().st_size + len(line) >= FILE_SIZE:
+                _fold(files[-1])
+                for older, newer in zip(files[:0:-1], files[-2::-1], strict=True):
+                    with contextlib.suppress(FileNotFoundError):
+                        newer.replace(older)
+            with open(os.open(files[0], os.O_RDWR | os.O_APPEND | os.O_CREAT, 0o600), "ab") as file:
+                # A crash may have left half a line, which must not swallow this one.
+                torn = file.tell() and os.pread(file.fileno(), 1, file.tell() - 1) != b"\n"
+                file.write(b"\n" + line if torn else line)
+    except OSError as error:
+        logging.getLogger(__name__).warning(
+            "sas: Can't write the audit log in %s: %s. Mend that to keep a record.", _folder(), error.strerror
+        )
+
+
+def _fold(oldest: Path) -> None:
+    """A crash before `oldest` is replaced counts its events twice, which is better than not at all."""
+    summary = oldest.with_name(_SUMMARY)
+    # What a newer SAS wrote is beyond this one, and mustn't stop its log.
+    with contextlib.suppress(FileNotFoundError, Unavailable):
+        lines = oldest.read_bytes().splitlines() + _lines_of(summary)
+        kept = summarise(filter(None, map(from_line, lines)))
+        home.replace_file(summary, b"".join(to_line(event, _SUMMARY_TEXT) for event in kept))
+
+
+def _lines_of(path: Path) -> list[bytes]:
+    try:
+        return path.read_bytes().splitlines()
+    except FileNotFoundError:
+        return []

@@ -1,0 +1,48 @@
+"""What stays of events once the log has no room for them: who did what, how often, and when.
+
+Only age takes a line out. A flood makes its own user's lines coarser, and never touches another's.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from datetime import UTC, datetime, timedelta
+
+from sas_engine.audit.events import Event
+
+KEPT = timedelta(days=366)
+LINES = 1000
+"""For each user and kind of event."""
+
+
+def summarise(events: Iterable[Event]) -> list[Event]:
+    oldest = datetime.now(UTC) - KEPT
+    shares: defaultdict[tuple[str, str], list[Event]] = defaultdict(list)
+    for event in sorted(events, key=lambda event: event.since or event.time):
+        if event.time > oldest:
+            shares[event.user, event.kind].append(event)
+    return [line for share in shares.values() for line in _fitted(share)]
+
+
+def _fitted(events: list[Event]) -> list[Event]:
+    lines = _joined(events, lambda event: (_what(event), event.time.date()))
+    if len(lines) > LINES:
+        lines = _joined(lines, _what)
+    if len(lines) > LINES:
+        # The earliest stay, so that nothing can be buried afterwards.
+        rest = lines[LINES:]
+        last = Event(rest[0].kind, "Various.", rest[0].user, count=0, time=rest[0].since or rest[0].time)
+        lines[LINES:] = _joined([last, *rest], lambda _: None)
+    return lines
+
+
+def _what(event: Event) -> tuple[str, ...]:
+    # A user chooses a program's path, but not its digest.
+    return event.card, event.policy, event.detail, event.sha256 or event.program
+
+
+def _joined(events: list[Event], key_of: Callable[[Event], object]) -> list[Event]:
+    lines: dict[object, Event] = {}
+    for event in events:
+        key = key_of(event)
+        lines[key] = lines[key].joined(event) if key in lines else event
+    return list(lines.values())

@@ -1,6 +1,0 @@
-"""The audit log: who mounted, started, changed and was refused what."""
-
-from sas_engine.fleet.audit.events import Event, Kind, user_name
-from sas_engine.fleet.audit.log import Follower, flush, read, record
-
-__all__ = ["Event", "Follower", "Kind", "flush", "read", "record", "user_name"]

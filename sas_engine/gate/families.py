@@ -1,0 +1,81 @@
+"""The families that the launcher started: each launch, with all that descends from it."""
+
+import contextlib
+import threading
+from dataclasses import dataclass
+
+from sas_engine.errors import Busy
+from sas_engine.host.processes import Process
+
+MAX_FAMILIES = 512
+_MAX_ANCESTORS = 256
+
+
+@dataclass(frozen=True, slots=True)
+class Family:
+    """All that descends from one launch. Its reaper adopts the orphans, so nothing leaves or joins."""
+
+    reaper: int
+    started: int
+    app: str
+    """The name of the app that was launched."""
+    sealed: bool
+
+
+class Families:
+    """The launches that are still running. Safe to use from several threads."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._by_reaper: dict[int, tuple[Process, Family]] = {}
+
+    def add(self, reaper: Process, app: str, *, sealed: bool) -> None:
+        """Takes `reaper` over, unless it raises."""
+        family = Family(reaper.pid, reaper.started(), app, sealed)
+        with self._lock:
+            self._forget_ended()
+            if len(self._by_reaper) >= MAX_FAMILIES:
+                raise Busy(f"{MAX_FAMILIES} apps are running from this card. Close some.")
+            self._by_reaper[reaper.pid] = reaper, family
+
+    def running(self) -> list[Family]:
+        with self._lock:
+            self._forget_ended()
+            return [family for _, family in self._by_reaper.values()]
+
+    def of(self, process: Process) -> Family | None:
+        """The family that `process` belongs to, or is the reaper of."""
+        if family := self._headed_by(process.pid):
+            return family
+        # An ancestor that exits during the walk breaks it. Its children are adopted, so look again.
+        for _ in range(3):
+            with contextlib.suppress(OSError):
+                return self._above(process)
+        return None
+
+    def _above(self, process: Process) -> Family | None:
+        with contextlib.ExitStack() as ancestors:
+            for _ in range(_MAX_ANCESTORS):
+                pid = process.parent_pid()
+                if pid <= 1 or not self._by_reaper:
+                    break
+                family = self._headed_by(pid)
+                parent = ancestors.enter_context(Process(pid))
+                # Only if it is the parent still was the number not reused meanwhile.
+                if process.parent_pid() != pid:
+                    raise ProcessLookupError
+                if family:
+                    return family
+                process = parent
+        return None
+
+    def _headed_by(self, pid: int) -> Family | None:
+        with self._lock:
+            reaper, family = self._by_reaper.get(pid, (None, None))
+            return family if reaper and reaper.alive() else None
+
+    def _forget_ended(self) -> None:
+        for pid, (reaper, _) in list(self._by_reaper.items()):
+            if not reaper.alive():
+                del self._by_reaper[pid]
+                reaper.close()

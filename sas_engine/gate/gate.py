@@ -1,0 +1,273 @@
+"""The gate: whether the thread behind a request may use the card, and where on it.
+
+One thread serves all requests and calls `admit` for each, so nothing here may wait on the card's own
+mount. No program can run from there, because a card under a policy is mounted noexec.
+"""
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from functools import partial
+from os import stat
+
+from sas_engine.errors import Denied
+from sas_engine.gate.families import Families, Family
+from sas_engine.gate.hasher import Hasher, Job
+from sas_engine.host.processes import Process, ticks_since_boot
+from sas_engine.policy.digests import MAX_PROGRAM_SIZE, Digests, Hashing
+from sas_engine.policy.policy import App, Launcher, Mode, Policy
+from sas_engine.policy.rules import Access, RuleSet
+from sas_engine.progress import NotYet
+
+_KNOWN_THREADS = 256
+_HASHING_TRIES = 2
+_REFUSAL_SECONDS = 0.25
+"""How long a refusal that is certain waits for the program's digests, which the log wants."""
+
+UNLISTED = "The program isn't approved."
+NOT_LAUNCHED = "The app wasn't started with `sas run`."
+NOT_SEALED = "The app was started before the policy sealed its apps."
+OTHER_USER = "The card is mounted for another user."
+UNIDENTIFIED = "The program can't be identified."
+READ_ONLY_APP = "The app may only read."
+READ_ONLY_PATH = "A rule makes the path read-only."
+OTHER_APPS_PATH = "A rule keeps the path for other apps."
+WAY_ROUND = "The new name would get round a rule."
+
+
+class Outcome(Enum):
+    LAUNCHED = auto()
+    REFUSED = auto()
+    LEARNED = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Caller:
+    pid: int
+    uid: int | None = None
+    program: str = ""
+    digests: Digests | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    """What the gate tells the audit log."""
+
+    outcome: Outcome
+    reason: str
+    caller: Caller
+    policy: str
+    file: str = ""
+
+
+@dataclass(frozen=True)
+class _Regime:
+    """A policy in force. It is replaced whole, so a request sees the old one or the new."""
+
+    policy: Policy
+    rules: RuleSet
+    report: Callable[[Decision], None]
+    outgoing: dict[Digests, tuple[str, int]]
+    """Builds that an earlier policy approved: the app's name, and until when."""
+    seen: dict[Digests, str] = field(default_factory=dict)
+
+    def app_of(self, digests: Digests, started: int) -> App | None:
+        """An app that is still approved keeps its access through an update, for as long as it runs."""
+        if app := self.policy.match(digests):
+            self.seen[digests] = app.name
+            return app
+        name, until = self.outgoing.get(digests, ("", -1))
+        return self.policy.app_named(name) if started <= until else None
+
+    def refuse(self, reason: str, caller: Caller, path: bytes = b"", *, even_learning: bool = False) -> None:
+        """Log a refusal and raise it. In learn mode, only log it."""
+        learning = self.policy.mode is Mode.LEARN and not even_learning
+        file = os.fsdecode(path) if self.policy.log_file_names else ""
+        outcome = Outcome.LEARNED if learning else Outcome.REFUSED
+        self.report(Decision(outcome, reason, caller, self.policy.name, file))
+        if not learning:
+            raise Denied(reason)
+
+    def report_if_unlisted(self, caller: Caller, digests: Digests) -> None:
+        """Of a caller that was refused before its program had been read."""
+        if not self.policy.match(digests):
+            caller = replace(caller, digests=digests)
+            self.report(Decision(Outcome.REFUSED, UNLISTED, caller, self.policy.name))
+
+
+class Grant:
+    """What one admitted program may do. Paths are bytes from the card's root, with a leading slash."""
+
+    __slots__ = ("_app", "_caller", "_regime", "unrestricted")
+
+    def __init__(self, regime: _Regime, caller: Caller, app: App) -> None:
+        self._regime = regime
+        self._caller = caller
+        self._app = app
+        self.unrestricted = regime.rules.unrestricted(app)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Grant) and other._regime is self._regime and other._app == self._app
+
+    def check(self, path: bytes, *, is_dir: bool, write: bool) -> None:
+        access = self._regime.rules.access(self._app, path, is_dir=is_dir)
+        if access is Access.NONE:
+            self._regime.refuse(OTHER_APPS_PATH, self._caller, path)
+        elif write and access is Access.READ:
+            self._regime.refuse(READ_ONLY_APP if self._app.read_only else READ_ONLY_PATH, self._caller, path)
+
+    def sees(self, path: bytes, *, is_dir: bool) -> bool:
+        return (
+            self._regime.rules.access(self._app, path, is_dir=is_dir) is not Access.NONE
+            or self._regime.policy.mode is Mode.LEARN
+        )
+
+    def check_rename(
+        self, old: bytes, new: bytes, *, is_dir: bool, below: Iterable[tuple[bytes, bool]]
+    ) -> None:
+        if not self._regime.rules.may_rename(self._app, old, new, is_dir=is_dir, below=below):
+            self._refuse_new_name(old)
+
+    def check_link(self, old: bytes, new: bytes) -> None:
+        if not self._regime.rules.may_link(self._app, old, new):
+            self._refuse_new_name(old)
+
+    def _refuse_new_name(self, old: bytes) -> None:
+        self._regime.refuse(READ_ONLY_APP if self._app.read_only else WAY_ROUND, self._caller, old)
+
+
+_Stamp = tuple[int, int, int]
+_Known = tuple[int, _Stamp, _Regime, Grant, Process]
+
+
+class Gate:
+    def __init__(
+        self, policy: Policy, families: Families, report: Callable[[Decision], None], user: int | None
+    ) -> None:
+        """`user` is the only one besides root whose apps are admitted; None admits every user's."""
+        self._families = families
+        self._user = user
+        self._regime = _Regime(policy, RuleSet(policy.rules), report, {})
+        self._known: dict[int, _Known] = {}
+        self._hasher = Hasher()
+        self._waiting: dict[int, tuple[Job, int]] = {}
+        """By thread: the job that it waits for, and which try that is."""
+
+    @property
+    def policy(self) -> Policy:
+        return self._regime.policy
+
+    def set_policy(self, policy: Policy) -> None:
+        """Takes effect with the next request. Files that are open stay open."""
+        old, now = self._regime, ticks_since_boot()
+        outgoing = old.outgoing | {digests: (name, now) for digests, name in old.seen.copy().items()}
+        outgoing = {digests: entry for digests, entry in outgoing.items() if policy.app_named(entry[0])}
+        self._regime = _Regime(policy, RuleSet(policy.rules), old.report, outgoing)
+
+    def admit(self, tid: int) -> Grant:
+        """Raises `Denied`, and logs why, or `NotYet` while the program is read. Call it from one thread."""
+        try:
+            fd, stamp, regime, grant, _ = self._known[tid]
+            # The thread may have executed another program since, or the same file with other content.
+            program = stat("exe", dir_fd=fd)
+            if (program.st_ino, program.st_dev, program.st_ctime_ns) == stamp and regime is self._regime:
+                return grant
+        except (KeyError, OSError):
+            pass
+        return self._admit_unknown(tid)
+
+    def admit_launch(self, caller: Caller) -> App | None:
+        """The app that `sas run` may start; None for an unlisted program in learn mode."""
+        regime = self._regime
+        app = regime.app_of(caller.digests, ticks_since_boot() + 1) if caller.digests else None
+        if not app:
+            regime.refuse(UNLISTED, caller)
+        regime.report(Decision(Outcome.LAUNCHED, "", caller, regime.policy.name))
+        return app
+
+    def _admit_unknown(self, tid: int) -> Grant:
+        regime = self._regime
+        if outdated := self._known.pop(tid, None):
+            outdated[-1].close()
+        with contextlib.ExitStack() as cleanup:
+            try:
+                process = cleanup.enter_context(Process(tid))
+                grant, stamp = self._judge(regime, process)
+            except OSError:
+                # It has ended, or it lives in a pid namespace that this process can't see into.
+                regime.refuse(UNIDENTIFIED, Caller(tid), even_learning=True)
+                raise
+            if stamp:
+                cleanup.pop_all()
+                if len(self._known) >= _KNOWN_THREADS:
+                    self._known.pop(next(iter(self._known)))[-1].close()
+                self._known[tid] = process.fd, stamp, regime, grant, process
+        return grant
+
+    def _judge(self, regime: _Regime, process: Process) -> tuple[Grant, _Stamp | None]:
+        """The grant, and the stamp of the program for which it may be remembered."""
+        caller = Caller(process.leader_pid(), process.uid())
+        with contextlib.suppress(OSError):
+            caller = replace(caller, program=process.program())
+        if self._user is not None and caller.uid not in (self._user, 0):
+            regime.refuse(OTHER_USER, caller, even_learning=True)
+
+        family, stamp = self._families.of(process), None
+        fault = _launch_fault(regime.policy, family)
+        if family and family.reaper == process.pid:
+            # The reaper enters the working directory on its app's behalf.
+            app, caller = regime.policy.app_named(family.app), replace(caller, program="")
+        else:
+            certain = fault if regime.policy.mode is Mode.ENFORCE else None
+            caller, stamp = self._identify(regime, process, caller, certain)
+            started = family.started if family else process.started()
+            app = regime.app_of(caller.digests, started) if caller.digests else None
+
+        if not app:
+            regime.refuse(UNLISTED if caller.digests else UNIDENTIFIED, caller)
+        elif fault:
+            regime.refuse(fault, caller)
+        return Grant(regime, caller, app or App("", caller.program, None, None)), stamp
+
+    def _identify(
+        self, regime: _Regime, process: Process, caller: Caller, refusal: str | None
+    ) -> tuple[Caller, _Stamp | None]:
+        """`refusal` is why the caller is refused whatever its program is, if it is."""
+        job, tries = self._waiting.pop(process.pid, (None, 0))
+        try:
+            with open(os.open("exe", os.O_RDONLY, dir_fd=process.fd), "rb", buffering=0) as file:
+                hashing = Hashing(file.fileno())
+                if job and job.hashing.stamp == hashing.stamp:
+                    hashing = job.hashing
+                elif hashing.digests or hashing.size > MAX_PROGRAM_SIZE or tries >= _HASHING_TRIES:
+                    job = None
+                else:
+                    # A running program can't be written to, but an update that unlinks it moves its ctime.
+                    job, tries = self._hasher.submit(hashing, urgent=not refusal), tries + 1
+                    hashing = job.hashing if job else hashing
+        except OSError:
+            return caller, None
+        if job and not job.done:
+            deadline = job.started + (_REFUSAL_SECONDS if refusal else float("inf"))
+            if refusal and time.monotonic() >= deadline:
+                job.then = job.then or partial(regime.report_if_unlisted, caller)
+                regime.refuse(refusal, caller)
+            self._waiting[process.pid] = job, tries
+            raise NotYet(lambda: self._hasher.is_done(job) or time.monotonic() >= deadline)
+        device, ino, _, changed = hashing.stamp
+        return replace(caller, digests=hashing.digests), (ino, device, changed) if hashing.digests else None
+
+
+def seals(policy: Policy) -> bool:
+    """Whether apps are launched sealed. Learn mode lets all through, writes elsewhere too."""
+    return policy.sealed and policy.mode is Mode.ENFORCE
+
+
+def _launch_fault(policy: Policy, family: Family | None) -> str | None:
+    # Only the launcher can seal an app, so a sealed policy needs it even where it is optional.
+    if not family:
+        return NOT_LAUNCHED if policy.launcher is Launcher.REQUIRED or policy.sealed else None
+    return NOT_SEALED if seals(policy) and not family.sealed else None

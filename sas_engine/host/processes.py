@@ -1,0 +1,76 @@
+"""Processes as /proc shows them.
+
+A number may come to mean another process at any time. An open /proc/PID folder never does: once its
+process is gone, everything read through it fails. So each question goes through such a folder.
+"""
+
+import os
+import signal
+import time
+from typing import Self
+
+
+def ticks_since_boot() -> int:
+    """Now, on the clock of `Process.started`."""
+    return int(time.clock_gettime(time.CLOCK_BOOTTIME) * os.sysconf("SC_CLK_TCK"))
+
+
+class Process:
+    """One process or thread. Its methods raise `OSError` once it is gone."""
+
+    __slots__ = ("fd", "pid")
+
+    def __init__(self, pid: int) -> None:
+        self.pid = pid
+        self.fd = os.open(f"/proc/{pid}", os.O_RDONLY | os.O_DIRECTORY)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        os.close(self.fd)
+
+    def alive(self) -> bool:
+        try:
+            return self._stat()[0] not in b"ZX"
+        except OSError:
+            return False
+
+    def killed(self) -> bool:
+        """Whether it ends as soon as the call that it waits in returns."""
+        return bool(int(self._status(b"SigPnd")[0], 16) >> (signal.SIGKILL - 1) & 1)
+
+    def parent_pid(self) -> int:
+        return int(self._stat()[1])
+
+    def started(self) -> int:
+        return int(self._stat()[19])
+
+    def uid(self) -> int:
+        """The user whom filesystems see."""
+        return int(self._status(b"Uid")[3])
+
+    def leader_pid(self) -> int:
+        """The process that this thread belongs to."""
+        return int(self._status(b"Tgid")[0])
+
+    def program(self) -> str:
+        """For people to read. A path proves nothing about the program."""
+        return os.readlink("exe", dir_fd=self.fd).removesuffix(" (deleted)").removeprefix("/memfd:")
+
+    def _stat(self) -> list[bytes]:
+        # The name comes first, in brackets, and may hold anything.
+        return self._read("stat").rpartition(b")")[2].split()
+
+    def _status(self, field: bytes) -> list[bytes]:
+        return self._read("status").partition(b"\n%s:" % field)[2].partition(b"\n")[0].split()
+
+    def _read(self, name: str) -> bytes:
+        fd = os.open(name, os.O_RDONLY, dir_fd=self.fd)
+        try:
+            return os.read(fd, 4096)
+        finally:
+            os.close(fd)

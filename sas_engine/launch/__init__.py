@@ -1,0 +1,1 @@
+"""Starting an app, from `sas run` to exec."""

@@ -1,0 +1,82 @@
+"""Pinning a program, so that the bytes that start are the bytes that were checked.
+
+A program that only root can change runs where it lies. Any other is copied into sealed memory, and
+the copy is checked and run. That also keeps a moved program from loading libraries that lie beside it.
+"""
+
+import errno
+import fcntl
+import os
+import stat
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NoReturn
+
+from sas_engine.errors import BadInput, Denied
+from sas_engine.policy.digests import MAX_PROGRAM_SIZE
+
+_MFD_EXEC = 0x10
+_ALL_SEALS = fcntl.F_SEAL_WRITE | fcntl.F_SEAL_GROW | fcntl.F_SEAL_SHRINK | fcntl.F_SEAL_SEAL
+
+
+@dataclass(frozen=True, slots=True)
+class Program:
+    path: str
+    """With no symlink in it."""
+    fd: int
+    in_place: bool
+
+    def execute(self, argv: list[str], environment: dict[str, str]) -> NoReturn:
+        if self.in_place:
+            os.execve(self.path, argv, environment)
+        # An interpreter opens its script by the descriptor's name, so that must outlive the exec.
+        os.set_inheritable(self.fd, os.pread(self.fd, 2, 0) == b"#!")
+        os.execve(self.fd, argv, environment)
+
+
+def pin(path: str) -> Program:
+    """Call it with the rights of the user who will run the program."""
+    real = Path(os.path.realpath(path, strict=True))
+    # Judged before it is opened: what is out of the user's reach now stays so.
+    in_place = all(map(_only_root_changes, [*reversed(real.parents), real]))
+    # Without O_NONBLOCK, opening a FIFO would wait for a writer.
+    fd = os.open(real, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
+    status = os.fstat(fd)
+    if not stat.S_ISREG(status.st_mode):
+        raise BadInput(f"{path} isn't a program. Name one.")
+    if not os.access(real, os.X_OK):
+        raise Denied(f"{path} may not be executed. Check its permissions, and where it lies.")
+    if status.st_size > MAX_PROGRAM_SIZE:
+        raise BadInput(f"{path} is larger than {MAX_PROGRAM_SIZE >> 30} GiB. Name a smaller program.")
+    if in_place:
+        return Program(str(real), fd, in_place=True)
+    try:
+        return Program(str(real), _sealed_copy(fd, real.name, status.st_size), in_place=False)
+    finally:
+        os.close(fd)
+
+
+def _only_root_changes(path: Path) -> bool:
+    status = path.lstat()
+    # In a sticky folder such as /tmp, a user can plant a hard link to root's file, and libraries beside it.
+    if status.st_uid != 0 or status.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
+        return False
+    # What a user can mount, such as a USB stick, is mounted nosuid, and may claim any owner.
+    system = status.st_dev in (os.stat("/").st_dev, os.stat("/usr").st_dev)
+    return system or not os.statvfs(path).f_flag & os.ST_NOSUID
+
+
+def _sealed_copy(source: int, name: str, size: int) -> int:
+    flags = os.MFD_CLOEXEC | os.MFD_ALLOW_SEALING
+    try:
+        copy = os.memfd_create(name[:60], flags | _MFD_EXEC)
+    except OSError as error:
+        if error.errno != errno.EINVAL:
+            raise
+        # Before Linux 6.3 there is no such flag, and every memory file may be executed.
+        copy = os.memfd_create(name[:60], flags)
+    done = 0
+    while done < size and (piece := os.pread(source, min(1 << 20, size - done), done)):
+        done += os.write(copy, piece)
+    fcntl.fcntl(copy, fcntl.F_ADD_SEALS, _ALL_SEALS)
+    return copy

@@ -1,0 +1,214 @@
+"""The client's side of `sas run`. It holds neither list nor secret: the mount process decides.
+
+This is the whole start-up path of `sas run`, so it imports little.
+"""
+
+import contextlib
+import os
+import select
+import signal
+from collections.abc import Sequence
+from pathlib import Path
+
+from sas_engine.errors import BadInput, NotFound, SasError, from_os_error
+from sas_engine.host import registry
+from sas_engine.host.channel import Channel, Closed
+from sas_engine.host.registry import Dead, Record
+from sas_engine.launch import terminal
+from sas_engine.launch.terminal import Terminal
+
+_FORWARDED = (
+    *(signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2),
+    *(signal.SIGALRM, signal.SIGTSTP, signal.SIGCONT, signal.SIGWINCH),
+)
+
+
+def run_app(command: Sequence[str], folder: Path | None = None, directory: Path | None = None) -> int:
+    """Run an app on this process's standard streams, and return its exit status as a shell would.
+
+    Call it from the main thread. Where any app may use the card, the app replaces this process.
+    """
+    directory = _absolute(directory or Path())
+    with _choose(folder, directory, command[1:]).connect() as channel:
+        program, argv, gated = _introduce(channel, command)
+        if not gated:
+            for number in (signal.SIGPIPE, signal.SIGXFSZ):
+                signal.signal(number, signal.SIG_DFL)
+            try:
+                if directory != _absolute(Path()):
+                    os.chdir(directory)
+                os.execv(program, argv)
+            except OSError as error:
+                error.filename = error.filename or program
+                raise from_os_error(error, "start") from None
+        streams = [_open_or_null(fd) for fd in range(3)]
+        own = Terminal() if terminal.interactive() else None
+        if own:
+            streams = [own.slave if os.isatty(fd) else fd for fd in streams]
+        _request(channel, program, argv, directory, streams, terminal=bool(own), detached=False)
+        if own:
+            os.close(own.slave)
+        status = _attend(channel, own)
+    return status if status >= 0 else 128 - status
+
+
+def start_app(command: Sequence[str], folder: Path, directory: Path | None = None) -> int:
+    """Start an app without waiting for it, and return its pid. By default it works in the card's folder."""
+    record = _record_at(folder)
+    directory = _absolute(directory or record.folder)
+    with record.connect() as channel, open(os.devnull, "r+b", buffering=0) as null:
+        program, argv, gated = _introduce(channel, command)
+        if gated:
+            _request(channel, program, argv, directory, [null.fileno()] * 3, terminal=False, detached=True)
+            return channel.answer(None).field("started", int)
+        import subprocess
+        import threading
+
+        try:
+            app = subprocess.Popen(
+                argv,
+                executable=program,
+                cwd=directory,
+                stdin=null,
+                stdout=null,
+                stderr=null,
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise from_os_error(error, "start") from None
+        threading.Thread(target=app.wait, daemon=True).start()
+        return app.pid
+
+
+def _choose(folder: Path | None, directory: Path, arguments: Sequence[str]) -> Record:
+    if folder:
+        return _record_at(folder)
+    records = registry.mine()
+    if len(records) > 1:
+        records = list(filter(_lives, records))
+    if len(records) > 1:
+        named = [Path(os.path.normpath(directory / argument)) for argument in arguments if argument]
+        for paths in ([directory], named):
+            holding = [each for each in records if any(path.is_relative_to(each.folder) for path in paths)]
+            if len(holding) == 1:
+                return holding[0]
+        folders = ", ".join(str(record.folder) for record in records)
+        raise BadInput(f"Several cards are mounted: {folders}. Name one with --card.")
+    if not records:
+        raise NotFound("No card is mounted. Mount one with `sas mount`.")
+    return records[0]
+
+
+def _record_at(folder: Path) -> Record:
+    if record := registry.at(registry.resolve(folder)):
+        return record
+    raise NotFound(f"No card is mounted on {folder}. See `sas status`.")
+
+
+def _lives(record: Record) -> bool:
+    try:
+        record.connect().close()
+    except SasError as error:
+        return not isinstance(error, Dead)
+    return True
+
+
+def _introduce(channel: Channel, command: Sequence[str]) -> tuple[str, list[str], bool]:
+    """The program's path and argv, and whether the card has a gate.
+
+    The policy may know the program behind a wrapper script, or by a name that isn't on PATH.
+    """
+    name, *arguments = command
+    found = _which(name)
+    answer = registry.ask_on(channel, "run", name=name, found=found and os.path.realpath(found))
+    if answer.get("instead"):
+        command = [*answer.strings("instead"), *arguments]
+        found = command[0]
+    if not found:
+        raise NotFound(f"There is no program called {name}. Check the name, or give its path.")
+    return found, list(command), answer.field("gated", bool)
+
+
+def _which(name: str) -> str:
+    # shutil.which would import the compression libraries.
+    if "/" in name:
+        return str(_absolute(Path(name)))
+    paths = (os.path.join(folder, name) for folder in os.get_exec_path())
+    return next((os.path.abspath(p) for p in paths if os.path.isfile(p) and os.access(p, os.X_OK)), "")
+
+
+def _absolute(path: Path) -> Path:
+    try:
+        return path.absolute()
+    except FileNotFoundError:
+        raise NotFound("The working directory is gone. Change to another.") from None
+
+
+def _request(
+    channel: Channel, program: str, argv: list[str], directory: Path, streams: list[int], **manner: bool
+) -> None:
+    channel.answer(None)  # The reaper is ready.
+    with open("/proc/self/status", "rb") as status:
+        # os.umask reads only by writing, which would race with the caller's other threads.
+        umask = int(status.read().partition(b"\nUmask:")[2].split()[0], 8)
+    environment = [f"{name}={value}" for name, value in os.environ.items()]
+    # A refusal may come before the request is through, and it says more than the broken pipe does.
+    with contextlib.suppress(Closed):
+        channel.send(
+            streams,
+            program=program,
+            argv=argv,
+            directory=str(directory),
+            environment=environment,
+            umask=umask,
+            **manner,
+        )
+
+
+def _open_or_null(fd: int) -> int:
+    # Where the caller closed a stream, its number may have gone to one of this process's own files.
+    with contextlib.suppress(OSError):
+        if os.get_inheritable(fd):
+            return fd
+    return os.open(os.devnull, os.O_RDWR)
+
+
+def _attend(channel: Channel, own: Terminal | None) -> int:
+    """Relay signals, and the terminal if there is one, until the app exits."""
+    signals, wake = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+    signal.set_wakeup_fd(wake, warn_on_full_buffer=False)
+    for number in _FORWARDED:
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
+    try:
+        if own:
+            own.take()
+        while True:
+            reading, writing = own.waits() if own else ([], [])
+            ready, _, _ = select.select([channel.fileno(), signals, *reading], writing, [])
+            if own:
+                own.relay(ready)
+            if signals in ready:
+                for arrived in os.read(signals, 256):
+                    _forward(arrived, channel, own)
+            if channel.fileno() in ready:
+                news = channel.answer(None)
+                if "exited" in news:
+                    return news.field("exited", int)
+                if "stopped" in news:
+                    if own:
+                        own.give_back()
+                    os.kill(os.getpid(), signal.SIGSTOP)
+    finally:
+        if own:
+            own.give_back()
+
+
+def _forward(number: int, channel: Channel, own: Terminal | None) -> None:
+    if own and number == signal.SIGWINCH:
+        own.copy_size()  # The kernel then signals the app.
+        return
+    if own and number == signal.SIGCONT:
+        own.take()
+    with contextlib.suppress(Closed):
+        channel.send(signal=number)

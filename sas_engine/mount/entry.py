@@ -1,0 +1,59 @@
+"""The entry of the mount process, which `start` runs."""
+
+import os
+import signal
+import sys
+from typing import TYPE_CHECKING
+
+from sas_engine.errors import ExitCode, SasError, from_os_error
+from sas_engine.host import kernel
+from sas_engine.host.channel import LARGE, Channel, Closed
+from sas_engine.launch.launcher import Launcher
+
+if TYPE_CHECKING:
+    from sas_engine.mount.session import Session
+
+
+def main(fd: int, foreground: bool) -> int:
+    kernel.hide_memory()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if not foreground and os.fork():
+        return ExitCode.OK
+    if moved := os.environ.get("SAS_HOME"):
+        os.environ["SAS_HOME"] = os.path.abspath(moved)
+    os.chdir("/")
+    starter = Channel.adopt(fd)
+    # Forked first, while the key is still in the socket and the card's code isn't loaded.
+    launcher = Launcher()
+
+    def on_ready(session: "Session") -> None:
+        if foreground:
+            for line in (*session.current_notices(), f"Mounted on {session.folder}. Ctrl-C unmounts."):
+                _say(line)
+            return
+        try:
+            starter.send()
+        except Closed:
+            # Whoever asked for the mount gave up, and would never know of it.
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    try:
+        order = starter.receive(None, limit=LARGE, fds=1)
+        from sas_engine.mount.process import serve_card
+
+        serve_card(order, launcher, on_ready)
+    except (SasError, OSError) as error:
+        failure = error if isinstance(error, SasError) else from_os_error(error)
+        _say(str(failure))
+        starter.send_error(failure)
+        return failure.exit_code
+    return ExitCode.OK
+
+
+def _say(line: str) -> None:
+    print(f"sas: {line if line.isprintable() else ascii(line)}", file=sys.stderr, flush=True)
+
+
+if __name__ == "__main__":
+    # No orderly shutdown: the card is closed, and the keys should leave memory now.
+    os._exit(main(int(sys.argv[1]), "--foreground" in sys.argv))

@@ -1,0 +1,43 @@
+"""What one mount tells the audit log."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from sas_engine import audit
+from sas_engine.audit import Event, Kind
+from sas_engine.errors import SasError
+from sas_engine.gate.gate import Decision, Outcome
+
+_KINDS = {Outcome.LAUNCHED: Kind.LAUNCH, Outcome.REFUSED: Kind.REFUSAL, Outcome.LEARNED: Kind.LEARNED}
+
+
+class Journal:
+    def __init__(self, card: str, label: str) -> None:
+        self._card = card
+        self._label = label
+
+    def mounted(self, folder: Path, user: int, policy: str) -> None:
+        self._record(Event(Kind.MOUNT, f"Mounted on {folder} for {audit.user_name(user)}.", policy=policy))
+
+    def decided(self, decision: Decision) -> None:
+        caller, digests = decision.caller, decision.caller.digests
+        self._record(
+            Event(
+                _KINDS[decision.outcome],
+                decision.reason,
+                user="" if caller.uid is None else audit.user_name(caller.uid),
+                policy=decision.policy,
+                program=caller.program,
+                md5=digests.md5 if digests else "",
+                sha256=digests.sha256 if digests else "",
+                pid=caller.pid,
+                file=decision.file,
+            )
+        )
+
+    def unmounted(self, folder: Path, failure: SasError | None) -> None:
+        audit.flush()
+        self._record(Event(Kind.UNMOUNT, f"Unmounted from {folder}. {failure or ''}".rstrip()))
+
+    def _record(self, event: Event) -> None:
+        audit.record(replace(event, card=self._card, label=self._label))

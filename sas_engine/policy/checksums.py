@@ -1,0 +1,210 @@
+"""Checksum lists, as md5sum, sha256sum, dpkg, certutil and PowerShell write them."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from typing import Literal, NamedTuple
+
+from sas_engine.errors import BadInput
+from sas_engine.policy.policy import MAX_APPS, App
+from sas_engine.policy.programs import app_name
+
+_MAX_LINE = 8192
+_TITLE_LINES = 10
+_LENGTHS = {"MD5": 32, "SHA256": 64, "SHA2256": 64}
+
+_ALGORITHM = r"(?:MD[245]|SHA[-\d/]*\d|BLAKE[\w-]*|RIPEMD-?160|SM3|MACTripleDES)"
+_HEX = r"[0-9a-f]{16,}"
+_NAME_FOLLOWS = re.compile(rf"(\\?)({_HEX})(?:(\s[\s*^]?)(.*))?", re.I)
+_TAGGED = re.compile(rf"(\\?)({_ALGORITHM}) ?\((.*)\) ?= ?(\S+)", re.I)
+_TABLE_ROW = re.compile(rf"({_ALGORITHM})(?:\s+|:\s*)({_HEX}\S*)(?:\s+(.*))?", re.I)
+_NAME_LEADS = re.compile(rf"(\S.*?)\s+({_HEX})", re.I)
+_LIST_FIELD = re.compile(r"(algorithm|hash|path)\s*:\s*(.*)", re.I)
+_TABLE_HEADING = re.compile(r"((algorithm|hash|path)\s*)+|-[-\s]*", re.I)
+_CERTUTIL_HEADING = re.compile(rf"(?:\w+ )?({_ALGORITHM})\b(.*?)\s?:", re.I)
+_CERTUTIL_NAME = re.compile(r" hash of (?:file )?(.*)| ハッシュ \((?:対象|ファイル) (.*)\)|.* (\S+)", re.I)
+_CERTUTIL_DIGEST = re.compile(rf"{_HEX}|[0-9a-f]{{2}}( [0-9a-f]{{2}})+", re.I)
+_DIGEST = re.compile("[0-9a-f]*")
+
+_DIGEST_COLUMNS = {"hash": "", "digest": "", "checksum": "", "md5": "MD5", "sha256": "SHA256"}
+_PATH_COLUMNS = ("path", "fullname", "filepath", "file", "filename", "name")
+# dpkg lists paths from the root, without the slash.
+_FROM_ROOT = ("usr/", "bin/", "sbin/", "lib/", "lib64/", "opt/", "etc/")
+
+_Line = tuple[int, str]
+
+
+class _Entry(NamedTuple):
+    digest: str
+    path: str
+
+
+class _BadLine(Exception):
+    def __init__(self, number: int, problem: str) -> None:
+        super().__init__(f"line {number}: {problem}")
+
+
+def parse_checksums(text: str, source: str) -> list[App]:
+    """One app for each file listed. Names may repeat. Any bad line refuses the whole list."""
+    # certutil and Format-List take three lines an entry, and a file may have an entry for each digest.
+    lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    if len(lines) > 6 * MAX_APPS + _TITLE_LINES:
+        raise _too_many(source)
+    try:
+        for number, line in lines:
+            if len(line) > _MAX_LINE:
+                raise _BadLine(number, f"it has over {_MAX_LINE:,} characters. Check that this is the list.")
+        lines = [(number, line) for number, line in lines if not line.startswith("#")]
+        entries = list(_entries(lines))
+    except _BadLine as error:
+        raise BadInput(f"{source}, {error} Nothing was imported.") from None
+    if not entries:
+        raise BadInput(f"{source} holds no checksums. Make a list with `sha256sum PROGRAM... > FILE`.")
+    files = _paired(entries)
+    if len(files) > MAX_APPS:
+        raise _too_many(source)
+    return [
+        App(app_name(path) or (sha256 or md5 or "")[:12], path, md5, sha256) for path, md5, sha256 in files
+    ]
+
+
+def format_checksums(apps: Iterable[App], algorithm: Literal["md5", "sha256"]) -> str:
+    """The list that `md5sum -c` or `sha256sum -c` reads. Apps without that digest are left out."""
+    lines = []
+    for app in apps:
+        if digest := getattr(app, algorithm):
+            name = app.path or app.name
+            escaped = name.replace("\\", "\\\\").replace("\n", "\\n").replace("\r", "\\r")
+            lines.append(("\\" if escaped != name else "") + f"{digest}  {escaped}\n")
+    return "".join(lines)
+
+
+def _too_many(source: str) -> BadInput:
+    return BadInput(f"{source} lists over {MAX_APPS:,} files. List only programs that use the card.")
+
+
+def _entries(lines: list[_Line]) -> Iterator[_Entry]:
+    """Titles may stand above a table's heading, so long as they hold nothing like a digest."""
+    for index, (number, line) in enumerate(lines[:_TITLE_LINES]):
+        if re.search(_HEX, line, re.I):
+            break
+        for delimiter in ",;\t|":
+            columns = [re.sub(r"[\W_]", "", cell).lower() for cell in _cells(number, line, delimiter)]
+            if _DIGEST_COLUMNS.keys() & columns and (len(columns) > 1 or line.startswith('"')):
+                return _from_csv(lines[index + 1 :], columns, delimiter)
+        if _TABLE_HEADING.fullmatch(line):
+            return _from_lines(lines[index:])
+    return _from_lines(lines)
+
+
+def _cells(number: int, line: str, delimiter: str) -> list[str]:
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    except csv.Error:
+        raise _BadLine(number, "this isn't a CSV row. Check its quotes.") from None
+
+
+def _from_csv(lines: list[_Line], columns: list[str], delimiter: str) -> Iterator[_Entry]:
+    for number, line in lines:
+        cells = _cells(number, line, delimiter)
+        if not any(cells) or [cell.lower() for cell in cells] == columns:
+            continue
+        if any(cells[len(columns) :]):
+            raise _BadLine(number, "it has more cells than the heading. Put quotes round the path.")
+        row = dict(zip(columns, cells, strict=False))
+        path = next(filter(None, map(row.get, _PATH_COLUMNS)), "")
+        digests = [(row[column], kind) for column, kind in _DIGEST_COLUMNS.items() if row.get(column)]
+        if not digests:
+            raise _BadLine(number, "it has no digest. Fill it in, or remove the row.")
+        for digest, kind in digests:
+            yield _entry(number, digest, path, kind or row.get("algorithm", ""))
+
+
+def _from_lines(lines: list[_Line]) -> Iterator[_Entry]:
+    padded = False
+    index = 0
+    while index < len(lines):
+        number, line = lines[index]
+        index += 1
+        following = lines[index][1] if index < len(lines) else ""
+        if found := _NAME_FOLLOWS.fullmatch(line):
+            escaped, digest, _, path = found.groups("")
+            yield _entry(number, digest, _unescape(path) if escaped else path.lstrip() if padded else path)
+        elif found := _TAGGED.fullmatch(line):
+            escaped, algorithm, path, digest = found.groups()
+            yield _entry(number, digest, _unescape(path) if escaped else path, algorithm)
+        elif found := _TABLE_ROW.fullmatch(line):
+            yield _entry(number, found[2], found[3] or "", found[1])
+        elif _TABLE_HEADING.fullmatch(line):
+            padded = True
+        elif (found := _CERTUTIL_HEADING.fullmatch(line)) and _CERTUTIL_DIGEST.fullmatch(following):
+            name = _CERTUTIL_NAME.fullmatch(found[2])
+            path = next(filter(None, name.groups()), "") if name else ""
+            yield _entry(lines[index][0], following.replace(" ", ""), path, found[1])
+            index += 1
+        elif re.match(r"certutil\s?:\s-hashfile", line, re.I) and "0x" not in line:
+            pass
+        elif _LIST_FIELD.fullmatch(line):
+            fields = _list_fields(lines[index - 1 : index + 2])
+            digest_number, digest = fields.get("hash", (number, ""))
+            path, algorithm = (fields.get(key, (number, ""))[1] for key in ("path", "algorithm"))
+            yield _entry(digest_number, digest, path, algorithm)
+            index += len(fields) - 1
+        elif padded and (found := _NAME_LEADS.fullmatch(line)):
+            yield _entry(number, found[2], found[1])
+        else:
+            raise _BadLine(
+                number, "this isn't a checksum. Write a digest, two spaces and a name, or remove it."
+            )
+
+
+def _list_fields(lines: list[_Line]) -> dict[str, _Line]:
+    """One record of PowerShell's Format-List."""
+    fields: dict[str, _Line] = {}
+    for number, line in lines:
+        found = _LIST_FIELD.fullmatch(line)
+        if not found or found[1].lower() in fields:
+            break
+        fields[found[1].lower()] = number, found[2]
+    return fields
+
+
+def _unescape(path: str) -> str:
+    return re.sub(r"\\([\\nr])", lambda escape: {"n": "\n", "r": "\r"}.get(escape[1], "\\"), path)
+
+
+def _entry(number: int, digest: str, path: str, algorithm: str = "") -> _Entry:
+    digest = digest.lower()
+    length = _LENGTHS.get(algorithm.upper().replace("-", ""))
+    if algorithm and not length:
+        raise _BadLine(number, f"{algorithm} isn't supported. Make the list with SHA-256 or MD5.")
+    if digest.endswith(("...", "…")):
+        raise _BadLine(number, "the digest was cut short to fit a window. Save the list with Export-Csv.")
+    if not _DIGEST.fullmatch(digest):
+        raise _BadLine(number, "the digest isn't hexadecimal. Copy it again.")
+    if len(digest) not in ((length,) if length else (32, 64)):
+        raise _BadLine(
+            number,
+            f"the {algorithm or 'hex'} digest has {len(digest)} digits, where MD5 has 32 and SHA-256 has 64. "
+            "Make the list with one of those.",
+        )
+    # "-" is standard input, and PowerShell cuts a long path short: neither names a file.
+    if path == "-" or path.endswith(("...", "…")):
+        path = ""
+    return _Entry(digest, "/" + path if path.startswith(_FROM_ROOT) else path)
+
+
+def _paired(entries: list[_Entry]) -> list[tuple[str, str | None, str | None]]:
+    """Join the MD5 and the SHA-256 of a path that is listed with exactly one of each."""
+    by_path: dict[str, dict[str, None]] = {}
+    for digest, path in entries:
+        by_path.setdefault(path, {})[digest] = None
+    files: list[tuple[str, str | None, str | None]] = []
+    for path, digests in by_path.items():
+        if path and len(digests) == 2 and sum(map(len, digests)) == 32 + 64:
+            files.append((path, min(digests, key=len), max(digests, key=len)))
+        else:
+            files += [
+                (path, digest, None) if len(digest) == 32 else (path, None, digest) for digest in digests
+            ]
+    return files

@@ -1,0 +1,97 @@
+"""What a program is: the MD5 and SHA-256 of its bytes."""
+
+import hashlib
+import os
+import stat
+import threading
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from sas_engine.errors import BadInput, Busy, from_os_error
+from sas_engine.progress import OnProgress, Phase, Progress, unwatched
+
+MAX_PROGRAM_SIZE = 1 << 30
+
+_CHUNK = 1 << 20
+_CACHE_ENTRIES = 4096
+# Timestamps move in clock ticks, or in whole seconds on some filesystems. Until its tick is over, a
+# file can change again and keep its ctime, so its digests can't be cached yet.
+_TICK_NS = 20_000_000
+_COARSE_TICK_NS = 2_000_000_000
+
+_Stamp = tuple[int, int, int, int]
+
+
+@dataclass(frozen=True, slots=True)
+class Digests:
+    """Both in lower-case hex."""
+
+    md5: str
+    sha256: str
+
+
+_cache: dict[_Stamp, Digests] = {}
+_cache_lock = threading.Lock()
+
+
+class Hashing:
+    """Hashes an open regular file piece by piece, and leaves its offset alone."""
+
+    def __init__(self, fd: int) -> None:
+        status = os.fstat(fd)
+        self.fd = fd
+        self.size = self.left = status.st_size
+        self.stamp = _stamp(status)
+        tick = _TICK_NS if status.st_ctime_ns % 1_000_000_000 else _COARSE_TICK_NS
+        self.settled = abs(time.time_ns() - status.st_ctime_ns) > tick
+        """Whether any later change will show in the stamp."""
+        self.digests = _cache.get(self.stamp)
+        self._md5, self._sha256 = hashlib.md5(usedforsecurity=False), hashlib.sha256()
+
+    def step(self) -> Digests | None:
+        """The digests, once all is read. Raises `Busy` if the file has changed meanwhile."""
+        chunk = os.pread(self.fd, min(_CHUNK, self.left), self.size - self.left)
+        self._md5.update(chunk)
+        self._sha256.update(chunk)
+        self.left -= len(chunk)
+        if chunk:
+            return None
+        if _stamp(os.fstat(self.fd)) != self.stamp:
+            raise Busy("The program changed while it was being read. Try again once its update is over.")
+        self.digests = Digests(self._md5.hexdigest(), self._sha256.hexdigest())
+        if self.settled:
+            with _cache_lock:
+                if len(_cache) >= _CACHE_ENTRIES:
+                    del _cache[next(iter(_cache))]
+                _cache[self.stamp] = self.digests
+        return self.digests
+
+
+def digests_of(fd: int, on_progress: OnProgress = unwatched) -> Digests:
+    """Hash an open regular file. Raises `Busy` if it changes meanwhile."""
+    hashing = Hashing(fd)
+    while not hashing.digests:
+        hashing.step()
+        on_progress(Progress(Phase.HASHING, hashing.size - hashing.left, hashing.size))
+    return hashing.digests
+
+
+def digests_at(path: Path | str, on_progress: OnProgress = unwatched) -> Digests:
+    """Hash the regular file at `path`."""
+    try:
+        # Without O_NONBLOCK, opening a FIFO would wait for a writer.
+        fd = os.open(path, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
+        try:
+            if not stat.S_ISREG(os.fstat(fd).st_mode):
+                raise BadInput(f"{path} isn't a regular file. Name a program.")
+            return digests_of(fd, on_progress)
+        finally:
+            os.close(fd)
+    except OSError as error:
+        error.filename = path
+        raise from_os_error(error, "read") from None
+
+
+def _stamp(status: os.stat_result) -> _Stamp:
+    return status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns

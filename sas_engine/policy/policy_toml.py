@@ -1,0 +1,210 @@
+"""A policy as readable TOML, which an administrator may edit and keep under version control."""
+
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Iterator
+from enum import StrEnum
+from typing import Any, TypeVar
+
+from sas_engine.errors import BadInput, Unavailable
+from sas_engine.policy.policy import MAX_APPS, MAX_RULES, App, Build, Launcher, Mode, Policy, Rule, Shortcut
+from sas_engine.policy.rules import compile_pattern
+
+_VERSION = 1
+_MAX_REVISION = 1 << 53
+_HEADING = "# A SAS policy. You may edit it; a change made through SAS rewrites it without your comments."
+_DIGESTS = {"md5": re.compile("[0-9a-f]{32}"), "sha256": re.compile("[0-9a-f]{64}")}
+_KIND_NAMES = {str: "text in quotes", int: "a whole number", bool: "true or false", list: "a list in [ ]"}
+
+_T = TypeVar("_T")
+_Choice = TypeVar("_Choice", bound=StrEnum)
+
+
+def to_toml(policy: Policy) -> str:
+    return "\n".join(_lines(policy)) + "\n"
+
+
+def from_toml(text: str, name: str, source: str) -> Policy:
+    """Read the policy to be called `name`. `source` names the file in messages."""
+    try:
+        top = _Table(tomllib.loads(text), source)
+    except (ValueError, RecursionError) as error:
+        raise BadInput(f"{source} isn't valid TOML: {error}. Mend that line.") from None
+    if not text.strip():
+        raise BadInput(f"{source} is empty. Export the policy again, or create it anew.")
+    if top.take("format", int, _VERSION) > _VERSION:
+        raise Unavailable(f"{source} was written by a newer SAS. Update SAS on this machine.")
+    policy = Policy(
+        name=name,
+        revision=top.take("revision", int, 1),
+        launcher=top.choice("launcher", Launcher.REQUIRED),
+        sealed=top.take("sealed", bool, False),
+        mode=top.choice("mode", Mode.ENFORCE),
+        log_file_names=top.take("log_file_names", bool, False),
+        rules=tuple(map(_rule, top.tables("rule"))),
+        apps=tuple(map(_app, top.tables("app"))),
+    )
+    top.finish()
+    try:
+        validate(policy)
+    except BadInput as error:
+        raise BadInput(f"{source}: {error}") from None
+    return policy
+
+
+def validate(policy: Policy) -> None:
+    """Refuse a policy that wouldn't mean what it seems to."""
+    if not 1 <= policy.revision < _MAX_REVISION:
+        raise BadInput(f"The revision {policy.revision} is out of range. Use a whole number from 1.")
+    if len(policy.apps) > MAX_APPS:
+        raise BadInput(f"A policy holds at most {MAX_APPS:,} apps. Approve only programs that use the card.")
+    if len(policy.rules) > MAX_RULES:
+        raise BadInput(f"A policy holds at most {MAX_RULES:,} rules. Join some with * or **.")
+    for name, count in Counter(app.name for app in policy.apps).most_common(1):
+        if count > 1:
+            raise BadInput(f"{count} apps are called {name}. Give each its own name.")
+    for app in policy.apps:
+        if not app.name or "\0" in app.path or not (app.md5 or app.sha256):
+            raise BadInput(
+                f"The app {app.name or app.path} needs a name, a valid path and a digest. Add them."
+            )
+    for rule in policy.rules:
+        compile_pattern(rule.pattern)
+        if not rule.apps and not rule.read_only:
+            raise BadInput(f"The rule on {rule.pattern} limits nothing. Name its apps, or make it read-only.")
+        for name in rule.apps:
+            if not policy.app_named(name):
+                raise BadInput(
+                    f"The rule on {rule.pattern} names {name}, which isn't approved. Allow it first."
+                )
+
+
+def _lines(policy: Policy) -> Iterator[str]:
+    # Not a tomlkit document: building one of 100,000 tables takes minutes.
+    yield _HEADING
+    yield f"format = {_VERSION}"
+    for key in ("revision", "launcher", "sealed", "mode", "log_file_names"):
+        yield f"{key} = {_value(getattr(policy, key))}"
+    for rule in policy.rules:
+        yield "\n[[rule]]"
+        yield from _pairs(pattern=rule.pattern, apps=rule.apps, read_only=rule.read_only)
+    for app in policy.apps:
+        shortcut = app.shortcut
+        yield "\n[[app]]"
+        yield from _pairs(
+            name=app.name,
+            path=app.path,
+            md5=app.md5,
+            sha256=app.sha256,
+            read_only=app.read_only,
+            title=shortcut.title,
+            icon=shortcut.icon,
+            arguments=shortcut.arguments,
+            wrapper=shortcut.wrapper,
+            wrapper_arguments=shortcut.wrapper_arguments,
+        )
+        for build in app.earlier:
+            yield "[[app.earlier]]"
+            yield from _pairs(md5=build.md5, sha256=build.sha256)
+
+
+def _pairs(**values: object) -> list[str]:
+    return [f"{key} = {_value(value)}" for key, value in values.items() if value]
+
+
+def _value(value: object) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_value, value))}]"
+    if not isinstance(value, str):
+        return str(value).lower()
+    if value.isprintable() and '"' not in value and "\\" not in value:
+        return f'"{value}"'
+    if re.search("[\udc80-\udcff\ufeff\x1b]", value):
+        # TOML text is Unicode, so a name that isn't goes as a list of its bytes. So does one with a
+        # character that the decoder drops, or that TOML 1.0 and 1.1 escape differently.
+        return str(list(value.encode("utf-8", "surrogateescape")))
+    import tomlkit
+
+    return tomlkit.string(value).as_string()
+
+
+class _Table:
+    """Hands out a table's values by type, so that a misspelt key is an error and not a lost limit."""
+
+    def __init__(self, values: dict[str, Any], place: str) -> None:
+        self._values = values
+        self._place = place
+
+    def error(self, problem: str) -> BadInput:
+        return BadInput(f"{self._place}: {problem}")
+
+    def take(self, key: str, kind: type[_T], default: _T) -> _T:
+        return self._checked(key, self._values.pop(key, default), kind)
+
+    def strings(self, key: str) -> tuple[str, ...]:
+        if self._values.get(key) == [] and key == "apps":
+            raise self.error("apps is empty. Name an app, or leave it out for every approved app.")
+        return tuple(self._checked(key, value, str) for value in self.take(key, list, []))
+
+    def choice(self, key: str, default: _Choice) -> _Choice:
+        try:
+            return type(default)(self.take(key, str, default.value).lower())
+        except ValueError:
+            raise self.error(f"{key} has an unknown value. Use {' or '.join(type(default))}.") from None
+
+    def digest(self, key: str) -> str | None:
+        digest = self.take(key, str, "").strip().lower()
+        if digest and not _DIGESTS[key].fullmatch(digest):
+            raise self.error(f"{key} isn't a whole digest in hex. Copy it from {key}sum.")
+        return digest or None
+
+    def tables(self, key: str) -> Iterator["_Table"]:
+        tables = self._values.pop(key, [])
+        if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+            raise self.error(f"{key} isn't a list of tables. Head each with [[{key}]].")
+        for number, values in enumerate(tables, 1):
+            table = _Table(values, f"{self._place}, {key} {number}")
+            yield table
+            table.finish()
+
+    def finish(self) -> None:
+        for key in self._values:
+            raise self.error(f"there is no setting called {key}. Check its spelling and its place.")
+
+    def _checked(self, key: str, value: object, kind: type[_T]) -> _T:
+        if kind is str and isinstance(value, list) and all(byte in range(1, 256) for byte in value):
+            value = bytes(map(int, value)).decode("utf-8", "surrogateescape")
+        if type(value) is not kind:
+            raise self.error(f"{key} has the wrong type. Write it as {_KIND_NAMES[kind]}.")
+        return value
+
+
+def _rule(table: _Table) -> Rule:
+    return Rule(table.take("pattern", str, ""), table.strings("apps"), table.take("read_only", bool, False))
+
+
+def _build(table: _Table) -> Build:
+    build = Build(table.digest("md5"), table.digest("sha256"))
+    if not (build.md5 or build.sha256):
+        raise table.error("there is no digest. Add sha256, md5 or both.")
+    return build
+
+
+def _app(table: _Table) -> App:
+    path, build = table.take("path", str, ""), _build(table)
+    return App(
+        name=table.take("name", str, path.rpartition("/")[2]),
+        path=path,
+        md5=build.md5,
+        sha256=build.sha256,
+        read_only=table.take("read_only", bool, False),
+        earlier=tuple(map(_build, table.tables("earlier"))),
+        shortcut=Shortcut(
+            title=table.take("title", str, ""),
+            icon=table.take("icon", str, ""),
+            arguments=table.strings("arguments"),
+            wrapper=table.take("wrapper", str, ""),
+            wrapper_arguments=table.strings("wrapper_arguments"),
+        ),
+    )

@@ -1,0 +1,153 @@
+"""What an app may do at a path on the card.
+
+Every rule that covers a path applies, so their order doesn't matter and a new rule never widens
+access. Paths are bytes from the card's root, with a leading slash. The kernel resolves symlinks, so
+the path asked about is the one that a link leads to.
+"""
+
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import lru_cache
+
+from sas_engine.errors import BadInput
+from sas_engine.policy.policy import App, Rule
+
+MAX_PATTERN = 1024
+_CACHED_PATHS = 8192
+
+
+class Access(IntEnum):
+    NONE = 0
+    READ = 1
+    WRITE = 2
+
+
+@dataclass(frozen=True, slots=True)
+class _Limit:
+    """The sum of the rules that cover a path."""
+
+    apps: frozenset[str] | None = None
+    read_only: bool = False
+    writers: frozenset[str] | None = None
+
+    def access(self, app: App) -> Access:
+        if self.apps is not None and app.name not in self.apps:
+            return Access.NONE
+        barred = self.writers is not None and app.name not in self.writers
+        return Access.READ if barred or self.read_only or app.read_only else Access.WRITE
+
+    def admits_no_more_than(self, other: "_Limit") -> bool:
+        return other.apps is None or (self.apps is not None and self.apps <= other.apps)
+
+
+class RuleSet:
+    """A policy's rules, compiled."""
+
+    def __init__(self, rules: Iterable[Rule]) -> None:
+        self._rules = [(compile_pattern(rule.pattern), rule) for rule in rules]
+        self._folders = [
+            (regex, rule) for _, rule in self._rules if rule.apps for regex in _folders(rule.pattern)
+        ]
+        self._limit = lru_cache(_CACHED_PATHS)(self._find_limit)
+
+    def unrestricted(self, app: App) -> bool:
+        """Whether every other question about `app` would be answered in its favour."""
+        return not self._rules and not app.read_only
+
+    def access(self, app: App, path: bytes, *, is_dir: bool) -> Access:
+        return self._limit(path, is_dir).access(app)
+
+    def may_rename(
+        self, app: App, old: bytes, new: bytes, *, is_dir: bool, below: Iterable[tuple[bytes, bool]] = ()
+    ) -> bool:
+        """`below` gives the relative path and `is_dir` of all inside a folder. It is read only at need."""
+        if not self._may_move(app, old, new, is_dir):
+            return False
+        return not self._rules or all(
+            self._may_move(app, old + b"/" + path, new + b"/" + path, inner_is_dir)
+            for path, inner_is_dir in below
+        )
+
+    def may_link(self, app: App, old: bytes, new: bytes) -> bool:
+        return self._may_move(app, old, new, False)
+
+    def _may_move(self, app: App, old: bytes, new: bytes, is_dir: bool) -> bool:
+        """The app may write at both names, and the new one opens the file to no further app."""
+        before, after = self._limit(old, is_dir), self._limit(new, is_dir)
+        return before.access(app) == after.access(app) == Access.WRITE and after.admits_no_more_than(before)
+
+    def _find_limit(self, path: bytes, is_dir: bool) -> _Limit:
+        name = path.strip(b"/").decode("utf-8", "surrogateescape")
+        if not name:
+            return _Limit()
+        name += "/" if is_dir else ""
+        # macOS writes decomposed names, which look the same as the composed ones that people type.
+        spellings = {name, unicodedata.normalize("NFC", name)}
+        rules = [rule for regex, rule in self._rules if any(map(regex.search, spellings))]
+        # A symlink planted where a rule expects a folder would send its apps' files to an open place.
+        # So only they may put anything but a folder there.
+        expecting = [
+            rule
+            for regex, rule in self._folders
+            if not is_dir and any(regex.fullmatch(each + "/") for each in spellings)
+        ]
+        return _Limit(_common_apps(rules), any(rule.read_only for rule in rules), _common_apps(expecting))
+
+
+def compile_pattern(pattern: str) -> re.Pattern[str]:
+    """A regex that finds the paths that `pattern` covers. Refuses a pattern that would cover nothing."""
+    if problem := _problem_with(pattern):
+        raise BadInput(problem)
+    return _translate(pattern)
+
+
+def _common_apps(rules: list[Rule]) -> frozenset[str] | None:
+    lists = [frozenset(rule.apps) for rule in rules if rule.apps]
+    return frozenset.intersection(*lists) if lists else None
+
+
+def _folders(pattern: str) -> Iterator[re.Pattern[str]]:
+    """A regex for each folder that `pattern` names in full: hr/ and hr/pay/ for hr/pay/*.ods."""
+    anchor = "/" if "/" in pattern.rstrip().removesuffix("/") else ""
+    *folders, _ = pattern.removeprefix("/").split("/")
+    for depth, folder in enumerate(folders, 1):
+        if not re.search(r"(?<!\\)[*?[]", folder):
+            yield _translate(anchor + "/".join(folders[:depth]) + "/")
+
+
+def _translate(pattern: str) -> re.Pattern[str]:
+    from pathspec.patterns.gitignore.spec import GitIgnoreSpecPattern
+
+    try:
+        regex, _ = GitIgnoreSpecPattern.pattern_to_regex(unicodedata.normalize("NFC", pattern))
+        if regex:
+            with warnings.catch_warnings(action="ignore", category=FutureWarning):
+                # A name may hold a newline, which "." would stop at and "$" would overlook.
+                return re.compile(re.sub(r"\|\$\)$", r"|\\Z)", regex), re.DOTALL)
+    except (ValueError, re.error):
+        pass
+    raise BadInput(f"The pattern {pattern} is malformed. Close each [ ], and write a backslash as \\\\.")
+
+
+def _problem_with(pattern: str) -> str | None:
+    if len(pattern) > MAX_PATTERN:
+        return f"The pattern is longer than {MAX_PATTERN:,} characters. Shorten it with * or **."
+    if pattern.strip() in ("", "/"):
+        return "The pattern names nothing. Write * for the whole card."
+    if pattern.startswith("!"):
+        return (
+            "A rule can't make an exception with !. Narrow the other rule, or write \\! for that character."
+        )
+    if pattern.startswith("#"):
+        return "A pattern that starts with # is a comment. Write \\# for that character."
+    if {"", ".", ".."} & set(pattern.removeprefix("/").removesuffix("/").split("/")):
+        return f"The pattern {pattern} has ., .. or // in it. Write it from the card's root, as in /reports/."
+    if "[:" in pattern and ":]" in pattern:
+        return "Named classes such as [[:digit:]] aren't supported. List the characters, as in [0-9]."
+    if re.search(r"\\[^\W_]", pattern.replace("\\\\", "")):
+        return f"The pattern {pattern} has a backslash before a letter or digit. Separate folders with /."
+    return None

@@ -1,0 +1,148 @@
+"""Named policies on this machine.
+
+`NAME.toml` is the policy. Beside it, `.NAME.last` holds the digest of the TOML as last seen, and the
+policy in its stored form. That loads far faster than TOML. It also shows when the TOML was edited or
+rolled back by hand, and it outlives the policy, so the revisions of one name only ever go up.
+"""
+
+import contextlib
+import fcntl
+import hashlib
+import os
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from sas_engine import text
+from sas_engine.errors import AlreadyExists, BadInput, Damaged, NotFound, from_os_error
+from sas_engine.host import home
+from sas_engine.policy.policy import Policy
+from sas_engine.policy.policy_toml import from_toml, to_toml, validate
+
+_NAME = re.compile(r"\w([\w .-]*\w)?")
+_MAX_NAME = 64
+
+
+def names() -> list[str]:
+    return sorted(path.stem for path in _folder().glob("*.toml") if _is_name(path.stem))
+
+
+def path_of(name: str) -> Path:
+    name = unicodedata.normalize("NFC", name)
+    if not _is_name(name):
+        raise BadInput(
+            f"'{name}' can't be a policy's name. Use letters and digits, with spaces, dots or dashes "
+            f"between them, up to {_MAX_NAME} bytes."
+        )
+    return _folder() / f"{name}.toml"
+
+
+def load(name: str) -> Policy:
+    with _locked(name) as path:
+        return _load(path)
+
+
+def create(policy: Policy) -> Policy:
+    """Save a policy whose name is free, and return it with its revision."""
+    _folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+    with _locked(policy.name) as path:
+        if path.exists():
+            raise AlreadyExists(f"There is already a policy called {policy.name}. Choose another name.")
+        return _save(path, policy, _last(path)[1])
+
+
+def update(name: str, change: Callable[[Policy], Policy]) -> tuple[Policy, Policy]:
+    """Save what `change` makes of the policy as its next revision, unless that is the same.
+
+    Returns the policy before and after. No other process changes it in between.
+    """
+    with _locked(name) as path:
+        before = _load(path)
+        after = change(before)
+        if _same(before, after) and after.revision <= before.revision:
+            return before, before
+        return before, _save(path, after, before)
+
+
+def delete(name: str) -> None:
+    with _locked(name) as path:
+        if not path.exists():
+            raise _not_found(name)
+        path.unlink()
+
+
+def _folder() -> Path:
+    return home.config_dir() / "policies"
+
+
+def _is_name(name: str) -> bool:
+    return _NAME.fullmatch(name) is not None and len(name.encode()) <= _MAX_NAME
+
+
+def _not_found(name: str) -> NotFound:
+    return NotFound(f"There is no policy called {name}. See `sas policy list`, or create it.")
+
+
+@contextlib.contextmanager
+def _locked(name: str) -> Iterator[Path]:
+    path = path_of(name)
+    try:
+        fd = os.open(path.parent, os.O_RDONLY | os.O_DIRECTORY)
+    except FileNotFoundError:
+        raise _not_found(name) from None
+    try:
+        fcntl.flock(fd, fcntl.LOCK_EX)
+        yield path
+    except OSError as error:
+        raise from_os_error(error) from None
+    finally:
+        fcntl.flock(fd, fcntl.LOCK_UN)
+        os.close(fd)
+
+
+def _load(path: Path) -> Policy:
+    try:
+        content = path.read_bytes()
+    except FileNotFoundError:
+        raise _not_found(path.stem) from None
+    digest, last = _last(path)
+    if last and last.name == path.stem and digest == hashlib.sha256(content).digest():
+        return last
+    policy = from_toml(text.decode(content, str(path)), path.stem, str(path))
+    if last:
+        policy = replace(policy, revision=max(policy.revision, last.revision + (not _same(last, policy))))
+    # Policies may be handed out in a folder that this user can only read.
+    if os.access(path.parent, os.W_OK):
+        _remember(path, content, policy)
+    return policy
+
+
+def _save(path: Path, policy: Policy, last: Policy | None) -> Policy:
+    policy = replace(policy, name=path.stem, revision=max(policy.revision, last.revision + 1 if last else 1))
+    validate(policy)
+    content = to_toml(policy).encode()
+    home.replace_file(path, content)
+    _remember(path, content, policy)
+    return policy
+
+
+def _same(one: Policy, other: Policy) -> bool:
+    return one == replace(other, name=one.name, revision=one.revision)
+
+
+def _last_path(path: Path) -> Path:
+    return path.with_name(f".{path.stem}.last")
+
+
+def _last(path: Path) -> tuple[bytes, Policy | None]:
+    try:
+        content = _last_path(path).read_bytes()
+        return content[:32], Policy.from_bytes(content[32:])
+    except (FileNotFoundError, Damaged):
+        return b"", None
+
+
+def _remember(path: Path, content: bytes, policy: Policy) -> None:
+    home.replace_file(_last_path(path), hashlib.sha256(content).digest() + policy.to_bytes())

@@ -1,0 +1,151 @@
+"""The model, and its two written forms."""
+
+import json
+import os
+import zlib
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sas_engine.errors import BadInput, Damaged, Unavailable
+from sas_engine.policy.digests import Digests, digests_at
+from sas_engine.policy.policy import App, Build, Launcher, Mode, Policy, Rule, Shortcut
+from sas_engine.policy.policy_toml import from_toml, to_toml
+from sas_engine.text import decode
+from tests.support.programs import COLLIDING
+
+SAMPLES = Path(__file__).parents[1] / "samples"
+SAMPLE = Policy(
+    "office",
+    revision=7,
+    launcher=Launcher.OPTIONAL,
+    sealed=True,
+    mode=Mode.LEARN,
+    log_file_names=True,
+    apps=(
+        App(
+            "editor",
+            "/opt/editor/editor.bin",
+            "1" * 32,
+            "2" * 64,
+            earlier=(Build("3" * 32, "4" * 64), Build(None, "5" * 64)),
+            shortcut=Shortcut("エディタ", "editor", ("-n", "-w"), "/opt/editor/editor.sh", ("-n",)),
+        ),
+        App("viewer.exe", "C:\\Tools\\viewer.exe", "6" * 32, None, read_only=True),
+    ),
+    rules=(Rule("/payroll/", ("editor",)), Rule(os.fsdecode("見本".encode("cp932")), read_only=True)),
+)
+ENTRY = f'[[app]]\nname = "a"\nmd5 = "{"a" * 32}"\n'
+
+
+@pytest.fixture
+def twins(tmp_path):
+    for number, content in enumerate(COLLIDING):
+        (tmp_path / str(number)).write_bytes(content)
+    one, other = digests_at(tmp_path / "0"), digests_at(tmp_path / "1")
+    assert one.md5 == other.md5
+    assert one.sha256 != other.sha256
+    return one, other
+
+
+def test_of_two_files_with_one_md5_only_the_approved_one_matches_a_full_entry(twins):
+    approved, other = twins
+    policy = Policy("p", apps=(App("app", "", approved.md5, approved.sha256),))
+    assert policy.match(approved).name == "app"
+    assert policy.match(other) is None
+
+
+def test_an_md5_only_entry_matches_both_but_yields_to_a_full_one(twins):
+    one, other = twins
+    policy = Policy("p", apps=(App("weak", "", one.md5, None), App("full", "", one.md5, one.sha256)))
+    assert [policy.match(each).name for each in (one, other)] == ["full", "weak"]
+
+
+@pytest.mark.parametrize(
+    ("md5", "sha256", "name"),
+    [("1", "2", "editor"), ("3", "4", "editor"), ("0", "5", "editor"), ("0", "2", None), ("1", "4", None)],
+)
+def test_every_digest_of_one_build_must_match(md5, sha256, name):
+    app = SAMPLE.match(Digests(md5 * 32, sha256 * 64))
+    assert (app and app.name) == name
+
+
+def test_an_entry_without_digests_matches_nothing():
+    assert Policy("p", apps=(App("a", "", None, None),)).match(Digests("", "")) is None
+
+
+def test_a_wrapper_leads_to_its_app():
+    assert SAMPLE.app_behind("/opt/editor/editor.sh").name == "editor"
+    assert SAMPLE.app_behind("") is None
+
+
+def test_the_stored_samples_of_version_1_open():
+    assert Policy.from_bytes((SAMPLES / "policy-v1.bin").read_bytes()) == SAMPLE
+    assert from_toml((SAMPLES / "policy-v1.toml").read_text(), "office", "f") == SAMPLE
+    assert to_toml(SAMPLE) == (SAMPLES / "policy-v1.toml").read_text()
+
+
+@settings(max_examples=150)
+@given(st.text(st.characters(codec="utf-8", min_codepoint=1)) | st.binary().map(os.fsdecode))
+def test_any_path_survives_both_forms(path):
+    policy = replace(SAMPLE, apps=(*SAMPLE.apps, App("x", path.replace("\0", ""), None, "7" * 64)))
+    assert Policy.from_bytes(policy.to_bytes()) == policy
+    assert from_toml(decode(to_toml(policy).encode(), "f"), "office", "f") == policy
+
+
+def test_a_newer_version_is_refused_as_such():
+    with pytest.raises(Unavailable, match="newer SAS"):
+        Policy.from_bytes(b"sas-policy 2\nanything")
+    with pytest.raises(Unavailable, match="newer SAS"):
+        from_toml("format = 2\nnovelty = 1", "p", "f")
+
+
+def test_a_stored_policy_that_is_cut_short_is_damaged():
+    stored = SAMPLE.to_bytes()
+    for length in range(len(stored)):
+        with pytest.raises(Damaged):
+            Policy.from_bytes(stored[:length])
+
+
+@pytest.mark.parametrize("wrong", [None, 1.5, [[1]], [{}, {}]])
+def test_a_stored_field_of_the_wrong_type_is_damage(wrong):
+    body = json.loads(zlib.decompress(SAMPLE.to_bytes().partition(b"\n")[2]))
+    for field in body:
+        with pytest.raises(Damaged):
+            Policy.from_bytes(b"sas-policy 1\n" + zlib.compress(json.dumps(body | {field: wrong}).encode()))
+
+
+def test_a_short_hand_written_policy_gets_strict_defaults():
+    policy = from_toml(f'[[app]]\npath = "/bin/x"\nsha256 = "{"A" * 64}"', "p", "f")
+    assert policy == Policy(
+        "p", 1, Launcher.REQUIRED, False, Mode.ENFORCE, (App("x", "/bin/x", None, "a" * 64),)
+    )
+
+
+@pytest.mark.parametrize(
+    ("toml", "complaint"),
+    [
+        ("sealed = true\nmode = learn", "line 2"),
+        ("\n", "is empty"),
+        ("seeled = true", "no setting called seeled"),
+        ('sealed = "true"', "true or false"),
+        ('mode = "lax"', "enforce or learn"),
+        ("revision = 0", "out of range"),
+        ("app = 3", r"\[\[app\]\]"),
+        (ENTRY + "readonly = true", "app 1: there is no setting called readonly"),
+        (ENTRY + "sealed = true", "app 1: there is no setting called sealed"),
+        (ENTRY + ENTRY, "2 apps are called a"),
+        ('[[app]]\nname = "a"', "no digest"),
+        ('[[app]]\nname = "a"\nmd5 = "abc"', "whole digest"),
+        ('[[rule]]\npattern = "x"', "limits nothing"),
+        ('[[rule]]\npattern = "x"\napps = []\nread_only = true', "apps is empty"),
+        ('[[rule]]\npattern = "x"\napps = ["b"]', "isn't approved"),
+        ('[[rule]]\npattern = "!x"\nread_only = true', "exception"),
+    ],
+)
+def test_a_mistake_in_toml_is_named_not_ignored(toml, complaint):
+    with pytest.raises(BadInput, match=complaint):
+        from_toml(toml, "p", "f")
