@@ -263,11 +263,13 @@ class Gate:
 
 def seals(policy: Policy) -> bool:
     """Whether apps are launched sealed. Learn mode lets all through, writes elsewhere too."""
-    return policy.sealed and policy.mode is Mode.ENFORCE
+    return (policy.sealed or policy.strict) and policy.mode is Mode.ENFORCE
 
 
 def _launch_fault(policy: Policy, family: Family | None) -> str | None:
     # Only the launcher can seal an app, so a sealed policy needs it even where it is optional.
     if not family:
-        return NOT_LAUNCHED if policy.launcher is Launcher.REQUIRED or policy.sealed else None
+        return (
+            NOT_LAUNCHED if policy.launcher is Launcher.REQUIRED or policy.sealed or policy.strict else None
+        )
     return NOT_SEALED if seals(policy) and not family.sealed else None

@@ -56,9 +56,7 @@ def serve_card(
 
     with card, contextlib.ExitStack() as stack:
         journal = Journal(card.id, card.label)
-        session = Session(
-            card, folder, view, launcher.families, journal.decided, write_through=options.write_through
-        )
+        session = Session(card, folder, view, launcher, journal.decided, write_through=options.write_through)
         for packed in order.pop("policies"):
             session.offer(unpack(packed))
         listener = stack.enter_context(registry.register(folder, path, session.user))

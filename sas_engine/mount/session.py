@@ -10,9 +10,9 @@ from pathlib import Path
 
 from sas_engine.errors import Busy, ReadOnly, SasError
 from sas_engine.fs.card import Card
-from sas_engine.gate.families import Families
 from sas_engine.gate.gate import Decision, Gate, seals
 from sas_engine.host.processes import Process
+from sas_engine.launch.launcher import Launcher
 from sas_engine.mount import folder as folders
 from sas_engine.mount.adapter import Adapter
 from sas_engine.mount.view import View
@@ -30,7 +30,7 @@ class Session:
         card: Card,
         folder: Path,
         view: View,
-        families: Families,
+        launcher: Launcher,
         report: Callable[[Decision], None],
         *,
         write_through: bool,
@@ -41,7 +41,7 @@ class Session:
         self._card = card
         self._label = card.label  # A pulled card can't be asked.
         self._view = view
-        self._families = families
+        self._families = launcher.families
         self._report = report
         self._write_through = write_through
         # Held while the mount is taken off its folder, so that `serve` learns why only afterwards.

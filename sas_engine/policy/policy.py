@@ -3,7 +3,7 @@
 import json
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property, lru_cache, partial
 from typing import Any, Self
@@ -15,7 +15,7 @@ MAX_APPS = 100_000
 MAX_RULES = 1_000
 
 _MAGIC = b"sas-policy"
-_VERSION = 1
+_VERSION = 2
 _MATCHES_KEPT = 1024
 _MAX_UNPACKED = 256 << 20
 
@@ -28,6 +28,13 @@ class Launcher(StrEnum):
 class Mode(StrEnum):
     ENFORCE = "enforce"
     LEARN = "learn"
+
+
+class Home(StrEnum):
+    """Where launched apps keep their settings, caches, autosaves and temporary files."""
+
+    MACHINE = "machine"
+    CARD = "card"
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +80,8 @@ class App:
     earlier: tuple[Build, ...] = ()
     """Versions that are still accepted while an update rolls out, newest first."""
     shortcut: Shortcut = Shortcut()
+    interpreter: tuple[str, ...] = ()
+    """For a script or a .jar: the interpreter's absolute path, then what it is passed ahead of the file."""
 
     @property
     def build(self) -> Build:
@@ -81,6 +90,11 @@ class App:
     @property
     def builds(self) -> tuple[Build, ...]:
         return self.build, *self.earlier
+
+    @property
+    def shortcuts(self) -> tuple[Shortcut, ...]:
+        """One for each icon that it gets on a kiosk."""
+        return (self.shortcut,)
 
     @property
     def title(self) -> str:
@@ -107,6 +121,21 @@ class Policy:
     apps: tuple[App, ...] = ()
     rules: tuple[Rule, ...] = ()
     log_file_names: bool = False
+    home: Home = Home.MACHINE
+    strict: bool = False
+    """Sealed, with the home on the card, whatever `sealed` and `home` say. It holds against the user too."""
+    environment: tuple[str, ...] = ()
+    """The names of further variables that launched apps get from their caller."""
+
+    @property
+    def format_version(self) -> int:
+        """The oldest that can say all of it, so that an older SAS refuses only what it can't honour."""
+        newer = self.home is Home.CARD or self.strict or self.environment
+        return 2 if newer or any(app.interpreter for app in self.apps) else 1
+
+    @property
+    def keeps_home_on_card(self) -> bool:
+        return self.home is Home.CARD or self.strict
 
     @property
     def hides_paths(self) -> bool:
@@ -129,7 +158,7 @@ class Policy:
 
         Apps are stored as columns, with the rare fields apart, which halves the time to load them.
         """
-        body = {
+        body: dict[str, object] = {
             "name": self.name,
             "revision": self.revision,
             "launcher": self.launcher,
@@ -144,8 +173,17 @@ class Policy:
             "read_only": [app.read_only for app in self.apps],
             "details": list(_details(self.apps)),
         }
+        if (version := self.format_version) > 1:
+            body |= {
+                "home": self.home,
+                "strict": self.strict,
+                "environment": self.environment,
+                "interpreters": [
+                    (at, app.interpreter) for at, app in enumerate(self.apps) if app.interpreter
+                ],
+            }
         packed = zlib.compress(json.dumps(body, separators=(",", ":")).encode(), 1)
-        return b"%s %d\n%s" % (_MAGIC, _VERSION, packed)
+        return b"%s %d\n%s" % (_MAGIC, version, packed)
 
     @classmethod
     def from_bytes(cls, stored: bytes) -> Self:
@@ -163,6 +201,9 @@ class Policy:
                     for pattern, apps, read_only in body["rules"]
                 ),
                 log_file_names=_typed(body["log_file_names"], bool),
+                home=Home(body.get("home", Home.MACHINE)),
+                strict=_typed(body.get("strict", False), bool),
+                environment=_strings(body.get("environment", [])),
             )
         except (ValueError, TypeError, LookupError, RecursionError, zlib.error):
             raise Damaged(
@@ -233,6 +274,8 @@ def _apps(body: dict[str, Any]) -> tuple[App, ...]:
             _typed(title, str), _typed(icon, str), _strings(arguments), _typed(wrapper, str), _strings(passed)
         )
         apps[index] = App(app.name, app.path, app.md5, app.sha256, app.read_only, builds, shortcut)
+    for index, interpreter in body.get("interpreters", ()):
+        apps[index] = replace(apps[index], interpreter=_strings(interpreter))
     return tuple(apps)
 
 

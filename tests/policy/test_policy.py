@@ -98,7 +98,7 @@ def test_any_path_survives_both_forms(path):
 
 def test_a_newer_version_is_refused_as_such():
     with pytest.raises(Unavailable, match="newer SAS"):
-        Policy.from_bytes(b"sas-policy 2\nanything")
+        Policy.from_bytes(b"sas-policy 3\nanything")
     with pytest.raises(Unavailable, match="newer SAS"):
         from_toml("format = 2\nnovelty = 1", "p", "f")
 
