@@ -58,7 +58,7 @@ LIMITS = {
     "Rules in a policy": "policy.policy:MAX_RULES",
     "Pattern of a rule": "policy.rules:MAX_PATTERN",
     "Size of a program": "policy.digests:MAX_PROGRAM_SIZE",
-    "Launched apps running on a card": "access.processes:MAX_FAMILIES",
+    "Launched apps running on a card": "gate.families:MAX_FAMILIES",
     "A user's connections to a mount": "mount.control:MAX_CLIENTS_PER_USER",
     "A user's connections to the kiosk service": "kiosk.server:MAX_CLIENTS_PER_USER",
     "Kiosk bundle": "kiosk.bundle:MAX_SIZE",
