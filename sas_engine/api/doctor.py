@@ -135,12 +135,10 @@ def _udisks() -> _Outcome:
 
 
 def _landlock() -> _Outcome:
-    abi = sealing.landlock_abi()
-    if abi < sealing.NEEDED_ABI:
-        has = f"has Landlock {abi}" if abi else "has no Landlock"
-        detail = f"This kernel {has}, and the apps of a sealed policy need version {sealing.NEEDED_ABI}."
-        return Verdict.LIMITED, detail, "Use Linux 6.7 or later, with landlock in its lsm= list."
-    return _ok(f"This kernel has Landlock {abi}, enough for sealed policies.")
+    if abi := sealing.landlock_abi():
+        return _ok(f"This kernel has Landlock {abi}, a second wall around sealed apps.")
+    detail = "This kernel has no Landlock, so sealed apps have their sandbox and no second wall."
+    return Verdict.LIMITED, detail, "Add landlock to the kernel's lsm= list."
 
 
 def _kiosk() -> _Outcome:

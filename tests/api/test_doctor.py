@@ -76,10 +76,10 @@ def test_tokens_are_named_and_a_broken_module_is_reported(softhsm, monkeypatch, 
     assert "none.so doesn't start" in broken.detail
 
 
-@pytest.mark.parametrize("abi", [0, sealing.NEEDED_ABI - 1])
-def test_a_kernel_that_cannot_seal_is_reported(abi, monkeypatch):
+@pytest.mark.parametrize(("abi", "verdict"), [(0, Verdict.LIMITED), (1, Verdict.OK)])
+def test_any_version_of_landlock_will_do(abi, verdict, monkeypatch):
     monkeypatch.setattr(sealing, "landlock_abi", lambda: abi)
-    assert "Linux 6.7" in finding("landlock").remedy
+    assert finding("landlock").verdict is verdict
 
 
 def test_an_enrolled_device_fails_until_its_service_runs(kiosk, user):
