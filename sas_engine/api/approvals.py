@@ -82,7 +82,9 @@ def add_apps(
         return replace(policy, apps=listed.apps)
 
     change = edit_policy(name, add)
-    return replace(change, apps=tuple(entries.values()), notices=(*notices, *_overlap_notice(change)))
+    return replace(
+        change, apps=tuple(entries.values()), notices=(*notices, *change.notices, *_overlap_notice(change))
+    )
 
 
 def remove_apps(name: str, apps: Iterable[str]) -> Change:

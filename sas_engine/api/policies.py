@@ -5,7 +5,7 @@ A policy saved here reaches a card when the card is formatted with it, or throug
 
 import contextlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
@@ -14,13 +14,13 @@ from typing import Literal
 from sas_engine import audit, text
 from sas_engine.api.exports import write_export
 from sas_engine.errors import BadInput, NotFound, SasError
-from sas_engine.policy import programs, store
+from sas_engine.policy import programs, store, variables
 from sas_engine.policy.checksums import format_checksums, parse_checksums
-from sas_engine.policy.policy import App, Launcher, Mode, Policy, Rule
+from sas_engine.policy.policy import App, Home, Launcher, Mode, Policy, Rule
 from sas_engine.policy.policy_toml import from_toml, to_toml
 from sas_engine.policy.programs import some_of
 
-_SETTINGS = ("launcher", "sealed", "mode", "log_file_names")
+SETTINGS = ("launcher", "sealed", "mode", "log_file_names", "home", "strict", "environment")
 
 
 class ExportForm(StrEnum):
@@ -76,7 +76,8 @@ def edit_policy(name: str, edit: Callable[[Policy], Policy]) -> Change:
     before, after = store.update(name, edit)
     if after is not before:
         _log(after, "; ".join(_differences(before, after)) or "Reordered the policy")
-    return Change(after, before)
+    newer = "A device with an older SAS refuses this policy from now on. Update SAS there first."
+    return Change(after, before, notices=(newer,) if after.format_version > before.format_version else ())
 
 
 def save_policy(policy: Policy) -> Change:
@@ -132,6 +133,9 @@ def change_settings(
     sealed: bool | None = None,
     mode: Mode | None = None,
     log_file_names: bool | None = None,
+    home: Home | None = None,
+    strict: bool | None = None,
+    environment: Iterable[str] | None = None,
 ) -> Change:
     """Settings left at None stay as they are."""
 
@@ -142,10 +146,27 @@ def change_settings(
             sealed=policy.sealed if sealed is None else sealed,
             mode=Mode(mode or policy.mode),
             log_file_names=policy.log_file_names if log_file_names is None else log_file_names,
+            home=Home(home or policy.home),
+            strict=policy.strict if strict is None else strict,
+            environment=policy.environment if environment is None else tuple(dict.fromkeys(environment)),
         )
 
     change = edit_policy(name, put)
-    return replace(change, notices=setting_warnings(change.policy))
+    notices = setting_warnings(change.policy)
+    if change.policy.strict and (sealed is False or home == Home.MACHINE):
+        notices += ("Apps stay sealed, with their home on the card, until you set strict=false.",)
+    return replace(change, notices=(*change.notices, *notices))
+
+
+def variable_names(listed: str) -> tuple[str, ...]:
+    """From a list as people type it, with commas or spaces."""
+    return tuple(listed.replace(",", " ").replace("、", " ").split())
+
+
+def setting_text(policy: Policy, key: str) -> str:
+    """One of `SETTINGS`, as `sas policy set` takes it."""
+    value = getattr(policy, key)
+    return ",".join(value) if isinstance(value, tuple) else str(value).lower()
 
 
 def setting_warnings(policy: Policy) -> tuple[str, ...]:
@@ -153,8 +174,16 @@ def setting_warnings(policy: Policy) -> tuple[str, ...]:
     warnings = []
     if policy.mode == Mode.LEARN:
         warnings.append("Learn mode refuses nothing. Set mode=enforce before you issue cards.")
-    if policy.sealed and policy.launcher == Launcher.OPTIONAL:
-        warnings.append("Only `sas run` can seal an app, so launcher=optional has no effect here.")
+    if policy.launcher == Launcher.OPTIONAL:
+        if policy.sealed or policy.strict:
+            warnings.append("Only `sas run` can seal an app, so launcher=optional has no effect here.")
+        elif policy.home == Home.CARD:
+            warnings.append("An app that isn't started by `sas run` keeps its home on the machine.")
+    if doubtful := variables.doubtful(policy.environment):
+        warnings.append(
+            f"The user chooses the value of {some_of(doubtful)}. "
+            "If an app loads code by it, the user's code gets the card."
+        )
     return tuple(warnings)
 
 
@@ -210,8 +239,8 @@ def _differences(before: Policy, after: Policy) -> list[str]:
         "set the rule on": [rule.pattern for rule in after.rules if rule not in before.rules],
         "removed the rule on": [rule.pattern for rule in before.rules if rule.pattern not in patterns],
         "set": [
-            f"{key}={getattr(after, key)}".lower()
-            for key in _SETTINGS
+            f"{key}={setting_text(after, key)}"
+            for key in SETTINGS
             if getattr(before, key) != getattr(after, key)
         ],
     }

@@ -22,7 +22,7 @@ from sas_engine.cli.output import (
 )
 from sas_engine.cli.unlocking import with_unlocking
 from sas_engine.errors import BadInput, SasError
-from sas_engine.policy.policy import App, Launcher, Mode, Policy, Rule
+from sas_engine.policy.policy import App, Home, Launcher, Mode, Policy, Rule
 
 commands = typer.Typer(help="Say which apps may use a card.", no_args_is_help=True)
 
@@ -35,11 +35,13 @@ ReadOnlyFlag = Annotated[
 # Checking an app hashes its file, which a long imported list shouldn't wait for unasked.
 _CHECKED_UNASKED = 1000
 _SWITCH = {"true": True, "false": False, "yes": True, "no": False, "on": True, "off": False}
-_SETTINGS: dict[str, dict[str, Any]] = {
+_CHOICES: dict[str, dict[str, Any]] = {
     "launcher": {each.value: each for each in Launcher},
     "sealed": _SWITCH,
     "mode": {each.value: each for each in Mode},
     "log_file_names": _SWITCH,
+    "home": {each.value: each for each in Home},
+    "strict": _SWITCH,
 }
 
 
@@ -114,13 +116,15 @@ def show(
     if check or (check is None and len(policy.apps) <= _CHECKED_UNASKED):
         with progress_bars() as bar:
             states = [status.state for status in approvals.app_states(policy, bar("Apps"))]
-    settings = {key: getattr(policy, key) for key in ("name", "revision", *_SETTINGS)}
+    settings = {key: getattr(policy, key) for key in ("name", "revision", *policies.SETTINGS)}
     if as_json:
         apps = [_app_fields(app, state) for app, state in zip(policy.apps, states, strict=True)]
         print_json({**settings, "file": policies.policy_path(name), "apps": apps, "rules": policy.rules})
         return
-    shown = {key: str(value).lower() if isinstance(value, bool) else value for key, value in settings.items()}
-    print_fields({**shown, "file": policies.policy_path(name)})
+    shown = {key: policies.setting_text(policy, key) or "none" for key in policies.SETTINGS}
+    if policy.strict:
+        shown |= {"sealed": "true, by strict", "home": "card, by strict"}
+    print_fields({**settings, **shown, "file": policies.policy_path(name)})
     _print_apps(policy, states)
     if policy.rules:
         say()
@@ -230,19 +234,27 @@ def set_(name: PolicyName, settings: Annotated[list[str], typer.Argument(metavar
     sealed=true|false            keep launched apps from writing outside the card
     mode=enforce|learn           learn lets all through, and logs it
     log_file_names=true|false    let the audit log name files on the card
+    home=machine|card            where apps keep settings, autosaves and temporary files
+    strict=true|false            sealed and home=card, also against a user who tries
+    environment=NAME,NAME        further variables that apps get from their caller
     """
     report(policies.change_settings(name, **dict(map(_setting, settings))))
 
 
 def _setting(word: str) -> tuple[str, Any]:
-    key, _, value = (part.strip() for part in word.lower().partition("="))
-    key = key.replace("-", "_")
-    if key not in _SETTINGS:
-        raise BadInput(f"{word} isn't a setting. Write SETTING=VALUE, with one of {', '.join(_SETTINGS)}.")
-    if value not in _SETTINGS[key]:
-        choices = [f"{key}={choice}" for choice in _SETTINGS[key]]
+    key, equals, value = (part.strip() for part in word.partition("="))
+    key = key.lower().replace("-", "_")
+    if key not in policies.SETTINGS:
+        known = ", ".join(policies.SETTINGS)
+        raise BadInput(f"{word} isn't a setting. Write SETTING=VALUE, with one of {known}.")
+    if key == "environment":
+        if not equals:
+            raise BadInput(f"{word} has no value. Write environment=NAME,NAME, or environment= for none.")
+        return key, () if value == "none" else policies.variable_names(value)
+    if (value := value.lower()) not in _CHOICES[key]:
+        choices = [f"{key}={choice}" for choice in _CHOICES[key]]
         raise BadInput(f"{word} has no valid value. Write {choices[0]} or {choices[1]}.")
-    return key, _SETTINGS[key][value]
+    return key, _CHOICES[key][value]
 
 
 def _access(read_only: bool) -> str:

@@ -8,10 +8,22 @@ from enum import StrEnum
 from typing import Any, TypeVar
 
 from sas_engine.errors import BadInput, Unavailable
-from sas_engine.policy.policy import MAX_APPS, MAX_RULES, App, Build, Launcher, Mode, Policy, Rule, Shortcut
+from sas_engine.policy import variables
+from sas_engine.policy.policy import (
+    MAX_APPS,
+    MAX_RULES,
+    App,
+    Build,
+    Home,
+    Launcher,
+    Mode,
+    Policy,
+    Rule,
+    Shortcut,
+)
 from sas_engine.policy.rules import compile_pattern
 
-_VERSION = 1
+_VERSION = 2
 _MAX_REVISION = 1 << 53
 _HEADING = "# A SAS policy. You may edit it; a change made through SAS rewrites it without your comments."
 _DIGESTS = {"md5": re.compile("[0-9a-f]{32}"), "sha256": re.compile("[0-9a-f]{64}")}
@@ -42,6 +54,9 @@ def from_toml(text: str, name: str, source: str) -> Policy:
         sealed=top.take("sealed", bool, False),
         mode=top.choice("mode", Mode.ENFORCE),
         log_file_names=top.take("log_file_names", bool, False),
+        home=top.choice("home", Home.MACHINE),
+        strict=top.take("strict", bool, False),
+        environment=top.strings("environment"),
         rules=tuple(map(_rule, top.tables("rule"))),
         apps=tuple(map(_app, top.tables("app"))),
     )
@@ -61,6 +76,7 @@ def validate(policy: Policy) -> None:
         raise BadInput(f"A policy holds at most {MAX_APPS:,} apps. Approve only programs that use the card.")
     if len(policy.rules) > MAX_RULES:
         raise BadInput(f"A policy holds at most {MAX_RULES:,} rules. Join some with * or **.")
+    variables.check_names(policy.environment)
     for name, count in Counter(app.name for app in policy.apps).most_common(1):
         if count > 1:
             raise BadInput(f"{count} apps are called {name}. Give each its own name.")
@@ -69,6 +85,8 @@ def validate(policy: Policy) -> None:
             raise BadInput(
                 f"The app {app.name or app.path} needs a name, a valid path and a digest. Add them."
             )
+        if app.interpreter and (not app.interpreter[0].startswith("/") or "\0" in "".join(app.interpreter)):
+            raise BadInput(f"The interpreter of {app.name} isn't a full path. Write it from /.")
     for rule in policy.rules:
         compile_pattern(rule.pattern)
         if not rule.apps and not rule.read_only:
@@ -83,9 +101,12 @@ def validate(policy: Policy) -> None:
 def _lines(policy: Policy) -> Iterator[str]:
     # Not a tomlkit document: building one of 100,000 tables takes minutes.
     yield _HEADING
-    yield f"format = {_VERSION}"
+    yield f"format = {policy.format_version}"
     for key in ("revision", "launcher", "sealed", "mode", "log_file_names"):
         yield f"{key} = {_value(getattr(policy, key))}"
+    # An older SAS refuses these keys, so a default goes unsaid.
+    home = policy.home if policy.home is Home.CARD else None
+    yield from _pairs(home=home, strict=policy.strict, environment=policy.environment)
     for rule in policy.rules:
         yield "\n[[rule]]"
         yield from _pairs(pattern=rule.pattern, apps=rule.apps, read_only=rule.read_only)
@@ -98,6 +119,7 @@ def _lines(policy: Policy) -> Iterator[str]:
             md5=app.md5,
             sha256=app.sha256,
             read_only=app.read_only,
+            interpreter=app.interpreter,
             title=shortcut.title,
             icon=shortcut.icon,
             arguments=shortcut.arguments,
@@ -200,6 +222,7 @@ def _app(table: _Table) -> App:
         sha256=build.sha256,
         read_only=table.take("read_only", bool, False),
         earlier=tuple(map(_build, table.tables("earlier"))),
+        interpreter=table.strings("interpreter"),
         shortcut=Shortcut(
             title=table.take("title", str, ""),
             icon=table.take("icon", str, ""),

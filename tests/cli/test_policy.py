@@ -33,6 +33,9 @@ def test_a_policy_is_built_and_shown(sas):
         "sealed": True,
         "mode": "enforce",
         "log_file_names": True,
+        "home": "machine",
+        "strict": False,
+        "environment": [],
         "file": str(policies.policy_path("p")),
         "apps": [
             {
@@ -48,6 +51,18 @@ def test_a_policy_is_built_and_shown(sas):
         ],
         "rules": [{"pattern": "pay/", "apps": ["cat"], "read_only": True}],
     }
+
+
+def test_new_settings_raise_the_format_only_while_they_are_used(sas, editor):
+    done = sas("policy", "set", "p", "home=Card", "strict=true", "environment=http_proxy, SITE,SITE")
+    assert "older SAS refuses" in done.stderr
+    shown = json.loads(sas("policy", "show", "p", "--json").stdout)
+    assert (shown["home"], shown["strict"], shown["environment"]) == ("card", True, ["http_proxy", "SITE"])
+    assert "http_proxy,SITE" in sas("policy", "show", "p").stdout
+    assert "until you set strict=false" in sas("policy", "set", "p", "home=machine").stderr
+    assert "chooses the value of TOOL_PATH" in sas("policy", "set", "p", "environment=TOOL_PATH").stderr
+    sas("policy", "set", "p", "strict=false", "environment=")
+    assert "format = 1" in policies.policy_path("p").read_text()
 
 
 def test_a_piped_list_is_imported_flagged_and_exported(sas, editor):

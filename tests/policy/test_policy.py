@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from sas_engine.errors import BadInput, Damaged, Unavailable
 from sas_engine.policy.digests import Digests, digests_at
-from sas_engine.policy.policy import App, Build, Launcher, Mode, Policy, Rule, Shortcut
+from sas_engine.policy.policy import App, Build, Home, Launcher, Mode, Policy, Rule, Shortcut
 from sas_engine.policy.policy_toml import from_toml, to_toml
 from sas_engine.text import decode
 from tests.support.programs import COLLIDING
@@ -96,11 +96,20 @@ def test_any_path_survives_both_forms(path):
     assert from_toml(decode(to_toml(policy).encode(), "f"), "office", "f") == policy
 
 
+@pytest.mark.parametrize("setting", [{"home": Home.CARD}, {"strict": True}, {"environment": ("Site",)}])
+def test_only_a_policy_that_uses_a_new_setting_is_version_2(setting):
+    policy = replace(SAMPLE, **setting)
+    assert SAMPLE.to_bytes().startswith(b"sas-policy 1\n")
+    assert policy.to_bytes().startswith(b"sas-policy 2\n")
+    assert "\nformat = 2\n" in to_toml(policy)
+    assert Policy.from_bytes(policy.to_bytes()) == from_toml(to_toml(policy), "office", "f") == policy
+
+
 def test_a_newer_version_is_refused_as_such():
     with pytest.raises(Unavailable, match="newer SAS"):
         Policy.from_bytes(b"sas-policy 3\nanything")
     with pytest.raises(Unavailable, match="newer SAS"):
-        from_toml("format = 2\nnovelty = 1", "p", "f")
+        from_toml("format = 3\nnovelty = 1", "p", "f")
 
 
 def test_a_stored_policy_that_is_cut_short_is_damaged():
@@ -133,6 +142,12 @@ def test_a_short_hand_written_policy_gets_strict_defaults():
         ("seeled = true", "no setting called seeled"),
         ('sealed = "true"', "true or false"),
         ('mode = "lax"', "enforce or learn"),
+        ('home = "cloud"', "machine or card"),
+        ('environment = "A"', "a list"),
+        ('environment = ["A=1"]', "names alone"),
+        ('environment = ["LD_PRELOAD"]', "load their own code"),
+        ('environment = ["XDG_CACHE_HOME"]', "SAS sets XDG_CACHE_HOME"),
+        (ENTRY + 'interpreter = ["python3"]', "full path"),
         ("revision = 0", "out of range"),
         ("app = 3", r"\[\[app\]\]"),
         (ENTRY + "readonly = true", "app 1: there is no setting called readonly"),
