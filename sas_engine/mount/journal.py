@@ -35,6 +35,9 @@ class Journal:
             )
         )
 
+    def locked(self, folder: Path, reason: str) -> None:
+        self._record(Event(Kind.UNMOUNT, f"Locked the card on {folder}, because {reason}."))
+
     def unmounted(self, folder: Path, failure: SasError | None) -> None:
         audit.flush()
         self._record(Event(Kind.UNMOUNT, f"Unmounted from {folder}. {failure or ''}".rstrip()))

@@ -38,6 +38,8 @@ class Session:
         self.folder = folder
         self.user = None if view.keep_owners else view.uid
         self.notices = list(card.notices)
+        self.locks: dict[str, object] = {}
+        """The fields of a `MountStatus` that say when the card locks itself."""
         self._card = card
         self._label = card.label  # A pulled card can't be asked.
         self._view = view
@@ -57,6 +59,11 @@ class Session:
     @property
     def fault(self) -> SasError | None:
         return self._card.fault
+
+    @property
+    def last_used(self) -> float:
+        """On the monotonic clock."""
+        return self._adapter.last_used
 
     def serve(self, on_ready: Callable[[], None]) -> None:
         """Return once the card is unmounted, by whatever means."""
@@ -158,6 +165,7 @@ class Session:
             "in_use_by": self._holders(),
             "running": self._running(),
             "notices": self.current_notices(),
+            **self.locks,
         }
         with contextlib.suppress(SasError):
             usage = card.usage()
