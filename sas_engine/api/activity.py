@@ -12,8 +12,8 @@ from sas_engine.audit import Event, Follower, Kind, read
 from sas_engine.errors import BadInput, SasError
 from sas_engine.policy import programs
 from sas_engine.policy.digests import Digests, digests_at
+from sas_engine.policy.natures import Nature, has_interpreter_name, nature_of
 from sas_engine.policy.policy import App
-from sas_engine.policy.programs import Nature
 
 __all__ = [
     "Candidate",
@@ -123,12 +123,14 @@ def _candidate(events: list[Event]) -> Candidate:
     nature = _nature_if_unchanged(app)
     if nature not in (None, Nature.BINARY, Nature.INTERPRETER):
         app = programs.resolve(path).apps[0]
-    interpreter = nature == Nature.INTERPRETER or programs.has_interpreter_name(path)
+        if app.interpreter:
+            raise BadInput(f"{app.name} is a script. Read it, and then allow it by its path.")
+    interpreter = nature == Nature.INTERPRETER or has_interpreter_name(path)
     return Candidate(app, sum(each.count for each in events), event.time, interpreter)
 
 
 def _nature_if_unchanged(app: App) -> Nature | None:
     with contextlib.suppress(SasError, OSError, ValueError):
         if app.build.matches(digests_at(app.path)):
-            return programs.nature_of(app.path)
+            return nature_of(app.path)
     return None

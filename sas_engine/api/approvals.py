@@ -3,17 +3,19 @@
 import contextlib
 import os
 import stat
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from sas_engine import audit, text
 from sas_engine.api.policies import Change, edit_policy, find_app
-from sas_engine.policy import programs, store, whitelist
+from sas_engine.errors import SasError
+from sas_engine.policy import packages, places, programs, scripts, store, whitelist
 from sas_engine.policy.checksums import parse_checksums
 from sas_engine.policy.desktop import DesktopEntry, installed_entries
+from sas_engine.policy.natures import Nature, has_interpreter_name, nature_of
 from sas_engine.policy.policy import App, Build, Policy
-from sas_engine.policy.programs import Nature, some_of
+from sas_engine.policy.programs import some_of
 from sas_engine.policy.whitelist import AppState, AppStatus, Whitelist
 from sas_engine.progress import OnProgress, unwatched
 
@@ -27,10 +29,11 @@ def allow(
     name: str,
     targets: Iterable[str | Path],
     *,
+    package_names: Iterable[str] = (),
     read_only: bool | None = None,
     on_progress: OnProgress = unwatched,
 ) -> Change:
-    """Approve binaries, commands, .desktop files or folders: all of them, or none if one is refused.
+    """Approve programs, commands, .desktop files, folders or packages: all, or none if one is refused.
 
     With `read_only=None`, a new app may write and a known one stays as it is.
     """
@@ -38,17 +41,17 @@ def allow(
     found = [programs.resolve(str(target), on_progress) for target in targets]
     apps = [app for each in found for app in each.apps]
     notices = [notice for each in found for notice in each.notices]
-    return add_apps(name, apps, read_only=read_only, notices=notices)
+    for package in map(packages.plain_name, package_names):
+        apps.append(App(package, "", None, None, package=package))
+    change = add_apps(name, apps, read_only=read_only, notices=notices)
+    doubts = [notice for app in change.apps if app.package for notice in _package_notices(change.policy, app)]
+    return replace(change, notices=(*change.notices, *doubts))
 
 
 def is_checksum_list(path: Path) -> bool:
     """Whether a dropped file is for `import_checksums` rather than for `allow`."""
     with contextlib.suppress(OSError):
-        return (
-            path.is_file()
-            and path.suffix.lower() != ".desktop"
-            and programs.nature_of(str(path)) == Nature.OTHER
-        )
+        return path.is_file() and path.suffix.lower() != ".desktop" and nature_of(str(path)) == Nature.OTHER
     return False
 
 
@@ -57,7 +60,7 @@ def import_checksums(
 ) -> Change:
     """Approve every file in a checksum list, or none if a line is bad."""
     apps = parse_checksums(text.read_text(path, encoding=encoding), str(path))
-    shells = [app.name for app in apps if programs.has_interpreter_name(app.name)]
+    shells = [app.name for app in apps if has_interpreter_name(app.name)]
     change = add_apps(name, apps, read_only=read_only, notices=map(programs.interpreter_warning, shells[:8]))
     if weak := sum(not app.sha256 for app in change.apps):
         notice = (
@@ -78,6 +81,8 @@ def add_apps(
         listed = Whitelist(policy.apps)
         for app in apps:
             entry = listed.add(app, read_only=read_only)
+            if read_only is None and entry.helper_of in entries and not policy.entry(entry.name):
+                entry = listed.add(entry, read_only=entries[entry.helper_of].read_only)
             entries[entry.name] = entry
         return replace(policy, apps=listed.apps)
 
@@ -87,12 +92,18 @@ def add_apps(
     )
 
 
+def find_apps(policy: Policy, apps: Iterable[str]) -> list[App]:
+    """What `find_app` finds for each, and then their helpers."""
+    found = {app.name: app for app in (find_app(policy, each) for each in apps)}
+    return list((found | {app.name: app for app in policy.apps if app.helper_of in found}).values())
+
+
 def remove_apps(name: str, apps: Iterable[str]) -> Change:
-    """`apps` are names in the policy, or anything that `find_app` takes."""
+    """`apps` are names in the policy, or anything that `find_app` takes. An app's helpers go with it."""
     removed: list[App] = []
 
     def remove(policy: Policy) -> Policy:
-        removed.extend(dict.fromkeys(find_app(policy, app) for app in apps))
+        removed.extend(find_apps(policy, apps))
         return whitelist.without_apps(policy, {app.name for app in removed})
 
     return replace(edit_policy(name, remove), apps=tuple(removed))
@@ -100,7 +111,7 @@ def remove_apps(name: str, apps: Iterable[str]) -> Change:
 
 def set_read_only(name: str, apps: Iterable[str], read_only: bool) -> Change:
     def mark(policy: Policy) -> Policy:
-        return _with_apps(policy, [replace(find_app(policy, app), read_only=read_only) for app in apps])
+        return _with_apps(policy, [replace(app, read_only=read_only) for app in find_apps(policy, apps)])
 
     return edit_policy(name, mark)
 
@@ -132,28 +143,40 @@ def refresh(
     those apps lose all their earlier versions.
     """
     statuses = list(app_states(store.load(name), on_progress) if statuses is None else statuses)
-    renewed: list[App] = []
     notices: list[str] = []
 
     def renew(policy: Policy) -> Policy:
+        renewed: dict[str, App] = {}
+        helpers: list[App] = []
         for status in statuses:
-            if not (before := policy.app_named(status.app.name)):
+            if not (app := policy.entry(status.app.name)):
                 continue
-            app = before
             if status.found and needs_refresh(status):
-                if status.state == AppState.CHANGED and (doubt := _doubt_about(app.path)):
-                    notices.append(
-                        f"{app.path} wasn't re-approved: {doubt}. If you trust it, allow it again."
-                    )
+                if status.state == AppState.CHANGED and (doubt := _doubt_about(status)):
+                    path = app.link if status.successor else app.path
+                    notices.append(f"{path} wasn't re-approved: {doubt}. If you trust it, allow it again.")
+                elif status.successor:
+                    app = whitelist.moved(app, status.successor[0])
+                    helpers += [replace(each, helper_of=app.name) for each in status.successor[1:]]
                 else:
                     app = whitelist.with_build(app, Build(status.found.md5, status.found.sha256))
-            app = app if keep_old else replace(app, earlier=())
-            if app != before:
-                renewed.append(app)
-        return _with_apps(policy, renewed)
+            renewed[app.name] = app
+        apps = _with_apps(policy, list(renewed.values())).apps
+        if helpers:
+            listed = Whitelist(apps)
+            for helper in helpers:
+                listed.add(replace(helper, read_only=renewed[helper.helper_of].read_only))
+            apps = listed.apps
+        if not keep_old:
+            named = (app.name in renewed or app.helper_of in renewed for app in apps)
+            apps = tuple(
+                replace(app, earlier=()) if drop else app for app, drop in zip(apps, named, strict=True)
+            )
+        return replace(policy, apps=apps)
 
     change = edit_policy(name, renew)
-    return replace(change, apps=tuple(renewed), notices=(*notices, *_overlap_notice(change)))
+    apps = tuple(app for app in change.policy.apps if app != change.before.entry(app.name))
+    return replace(change, apps=apps, notices=(*notices, *_overlap_notice(change)))
 
 
 def _with_apps(policy: Policy, changed: list[App]) -> Policy:
@@ -165,7 +188,7 @@ def _overlap_notice(change: Change) -> list[str]:
     names = [
         app.name
         for app in change.policy.apps
-        if app.earlier and (old := change.before.app_named(app.name)) and old.build in app.earlier
+        if app.earlier and (old := change.before.entry(app.name)) and old.build in app.earlier
     ]
     notice = (
         f"The earlier version of {some_of(names)} is still accepted. "
@@ -174,18 +197,45 @@ def _overlap_notice(change: Change) -> list[str]:
     return [notice] if names else []
 
 
-def _doubt_about(path: str) -> str | None:
+def _package_notices(policy: Policy, app: App) -> Iterator[str]:
+    """A name that is misspelt, or is that of a package without programs, would approve nothing."""
+    paths = packages.programs(app.package)
+    if not packages.is_installed(app.package):
+        yield f"The package {app.package} isn't installed here, so its name can't be checked."
+    elif not paths:
+        yield (
+            f"The package {app.package} has no program to approve here; scripts and interpreters don't "
+            "count. `dpkg --search` names the package of a program."
+        )
+    if own := [each.name for each in policy.apps if each.path in paths]:
+        yield (
+            f"Approved by digest as well: {some_of(own)}. Rules and read-only flags on those entries last "
+            f"only until the next update. Put them on {app.name}, and remove the entries."
+        )
+
+
+def _doubt_about(status: AppStatus) -> str | None:
     """Why a changed file shouldn't be approved in passing, as by a nightly refresh."""
+    app = status.app
+    now = status.successor[0] if status.successor else app
+    files = [each.path for each in status.successor or (app,)]
     try:
-        nature = programs.nature_of(path)
-        steps = [step for each in (Path(path), Path(path).resolve()) for step in (each, *each.parents)]
-        owners = {step.lstat().st_uid for step in steps} - {0, os.geteuid()}
-        if owners:
-            return f"the user {audit.user_name(min(owners))} can replace it"
-        if os.stat(path).st_mode & stat.S_IWOTH:
+        nature = nature_of(now.path)
+        named = [*files, app.link] if status.successor else files
+        owners = {os.lstat(step).st_uid for path in named for step in places.steps_to(path)}
+        if strangers := owners - {0, os.geteuid()}:
+            return f"the user {audit.user_name(min(strangers))} can replace it"
+        if any(os.stat(path).st_mode & stat.S_IWOTH for path in files):
             return "any user can change it"
-    except OSError:
+        if nature == Nature.SCRIPT and app.interpreter:
+            same = scripts.interpreter_of(now.path) == app.interpreter
+            return None if same else "it names another interpreter"
+    except (OSError, SasError):
         return "it can't be read"
-    if nature == Nature.BINARY or (nature == Nature.INTERPRETER and programs.has_interpreter_name(path)):
-        return None
-    return "it is no longer the kind of program that was approved"
+    if app.interpreter:
+        same_kind = nature in (Nature.JAR, Nature.OTHER)
+    elif nature == Nature.INTERPRETER:
+        same_kind = has_interpreter_name(app.path)
+    else:
+        same_kind = nature == Nature.BINARY
+    return None if same_kind else "it is no longer the kind of program that was approved"

@@ -91,16 +91,19 @@ def save_policy(policy: Policy) -> Change:
 
 def find_app(policy: Policy, app: str) -> App:
     """An entry by its name, its path, a digest, or a command or file that is that program."""
-    if found := policy.app_named(app):
+    if found := policy.entry(app):
         return found
     for entry in policy.apps:
-        if app and (app == entry.path or app.lower() in (entry.md5, entry.sha256)):
+        if app and (app in (entry.path, entry.link) or app.lower() in (entry.md5, entry.sha256)):
             return entry
     if not os.path.isdir(app):
         with contextlib.suppress(SasError):
             program = programs.resolve(app).apps[0]
             for entry in policy.apps:
                 if entry.path == program.path or program.build in entry.builds:
+                    return entry
+            for entry in policy.apps:
+                if entry.package and any(each.path == program.path for each in policy.programs_of(entry)):
                     return entry
     raise NotFound(f"The policy {policy.name} has no app {app}. See `sas policy show {policy.name}`.")
 
@@ -233,9 +236,9 @@ def _log(policy: Policy, detail: str) -> None:
 def _differences(before: Policy, after: Policy) -> list[str]:
     patterns = {rule.pattern for rule in after.rules}
     groups = {
-        "allowed": [app.name for app in after.apps if not before.app_named(app.name)],
-        "updated": [app.name for app in after.apps if before.app_named(app.name) not in (None, app)],
-        "removed": [app.name for app in before.apps if not after.app_named(app.name)],
+        "allowed": [app.name for app in after.apps if not before.entry(app.name)],
+        "updated": [app.name for app in after.apps if before.entry(app.name) not in (None, app)],
+        "removed": [app.name for app in before.apps if not after.entry(app.name)],
         "set the rule on": [rule.pattern for rule in after.rules if rule not in before.rules],
         "removed the rule on": [rule.pattern for rule in before.rules if rule.pattern not in patterns],
         "set": [

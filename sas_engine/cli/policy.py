@@ -56,6 +56,15 @@ def report(change: policies.Change) -> None:
         say(f"Nothing changed: {name} stays at revision {revision}.")
 
 
+def place_of(app: App) -> str:
+    """Where an app is, and how it runs."""
+    if app.package:
+        return f"package {app.package}"
+    if app.interpreter:
+        return f"{app.path}, in {' '.join(app.interpreter)}"
+    return f"{app.path}, helper of {app.helper_of}" if app.helper_of else app.path
+
+
 @commands.command()
 def create(
     name: PolicyName,
@@ -112,7 +121,7 @@ def show(
 ) -> None:
     """Show a policy's settings, apps and rules."""
     policy = policies.load_policy(name)
-    states: list[str | None] = [None if app.sha256 else "md5-only" for app in policy.apps]
+    states: list[str | None] = ["md5-only" if app.md5_only else None for app in policy.apps]
     if check or (check is None and len(policy.apps) <= _CHECKED_UNASKED):
         with progress_bars() as bar:
             states = [status.state for status in approvals.app_states(policy, bar("Apps"))]
@@ -273,8 +282,13 @@ def _app_fields(app: App, state: str | None) -> dict[str, object]:
         "sha256": app.sha256,
         "read_only": app.read_only,
         "state": state,
-        "md5_only": not app.sha256,
+        "md5_only": app.md5_only,
         "earlier": app.earlier,
+        "package": app.package or None,
+        "interpreter": app.interpreter,
+        "helper_of": app.helper_of or None,
+        "link": app.link or None,
+        "icons": [way.title or app.name for way in app.ways if way.title or way.icon],
     }
 
 
@@ -288,8 +302,8 @@ def _print_apps(policy: Policy, states: list[str | None]) -> None:
         shown = (
             "MD5 only"
             if state == "md5-only"
-            else f"{state or 'unchecked'}{'' if app.sha256 else ', MD5 only'}"
+            else f"{state or 'unchecked'}{', MD5 only' if app.md5_only else ''}"
         )
-        rows.append([app.name, shown, _access(app.read_only), app.path, app.md5, app.sha256])
+        rows.append([app.name, shown, _access(app.read_only), place_of(app), app.md5, app.sha256])
         rows += [["", "earlier version", "", "", build.md5, build.sha256] for build in app.earlier]
     print_table(["app", "state", "access", "path", "MD5", "SHA-256"], rows)

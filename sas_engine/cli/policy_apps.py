@@ -19,7 +19,7 @@ from sas_engine.cli.output import (
     say,
     warn,
 )
-from sas_engine.cli.policy import PolicyName, ReadOnlyFlag, report
+from sas_engine.cli.policy import PolicyName, ReadOnlyFlag, place_of, report
 from sas_engine.errors import BadInput, NotFound
 from sas_engine.policy.policy import App
 from sas_engine.policy.whitelist import AppState
@@ -35,13 +35,28 @@ _LISTED = 50
 def allow(
     name: PolicyName,
     apps: Annotated[
-        list[str], typer.Argument(metavar="APP", help="A binary, a command, a .desktop file or a folder.")
-    ],
+        list[str] | None,
+        typer.Argument(
+            metavar="APP", help="A binary, a command, a script, a .jar, a .desktop file or a folder."
+        ),
+    ] = None,
+    packages: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--package",
+            metavar="DEB",
+            help="Whatever programs this Debian package has installed on the device. Repeat it for several.",
+        ),
+    ] = None,
     read_only: ReadOnlyFlag = None,
 ) -> None:
     """Approve apps, each resolved to the program that really runs."""
+    if not apps and not packages:
+        raise typer.BadParameter("Name an app, or a package with --package.", param_hint="APP")
     with progress_bars() as bar:
-        change = approvals.allow(name, apps, read_only=read_only, on_progress=bar("Apps"))
+        change = approvals.allow(
+            name, apps or (), package_names=packages or (), read_only=read_only, on_progress=bar("Apps")
+        )
     _say_each("Allowed", change.apps)
     report(change)
 
@@ -69,7 +84,7 @@ def import_(
     """Approve every file in a checksum list."""
     change = approvals.import_checksums(name, source_path(file), read_only=read_only, encoding=encoding)
     new = len(change.policy.apps) - len(change.before.apps)
-    updated = sum(change.before.app_named(app.name) not in (None, app) for app in change.apps)
+    updated = sum(change.before.entry(app.name) not in (None, app) for app in change.apps)
     known = len(change.apps) - new - updated
     say(f"Imported {new:,} new, {updated:,} updated and {known:,} already approved.")
     report(change)
@@ -86,15 +101,19 @@ def refresh(
 ) -> None:
     """List the apps that changed since approval, and re-approve them. At a terminal, it asks first."""
     policy = policies.load_policy(name)
-    chosen = [policies.find_app(policy, app) for app in apps] if apps else policy.apps
+    chosen = approvals.find_apps(policy, apps) if apps else policy.apps
     with progress_bars() as bar:
         statuses = approvals.app_states(policy, bar("Apps"), only=chosen)
-    listed = [each for each in statuses if approvals.needs_refresh(each) or each.state == AppState.MISSING]
+    listed = [
+        each
+        for each in statuses
+        if approvals.needs_refresh(each) or (each.state == AppState.MISSING and each.app.path)
+    ]
     rows = [
         {
             "name": each.app.name,
             "state": each.state,
-            "path": each.app.path,
+            "path": each.successor[0].path if each.successor else each.app.path,
             "sha256": each.found and each.found.sha256,
         }
         for each in listed
@@ -165,7 +184,7 @@ def _named(found: list[activity.Candidate], app: str) -> list[activity.Candidate
 
 def _say_each(verb: str, apps: Sequence[App]) -> None:
     for app in apps[:_LISTED]:
-        where = f" ({app.path})" if app.path else ""
+        where = f" ({place})" if (place := place_of(app)) else ""
         say(f"{verb} {app.name}{where}{', read-only' if app.read_only else ''}.")
     if len(apps) > _LISTED:
         say(f"{verb} {len(apps) - _LISTED:,} more.")

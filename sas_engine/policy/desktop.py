@@ -12,6 +12,7 @@ from sas_engine import text
 from sas_engine.errors import BadInput, SasError
 
 _MAX_SIZE = 1 << 20
+_TRANSLATED = re.compile(r"[\w-]+\[")
 _ESCAPES = {"s": " ", "n": "\n", "t": "\t", "r": "\r", "\\": "\\"}
 
 
@@ -26,12 +27,16 @@ class DesktopEntry:
     """Without the placeholders for files."""
     comment: str = ""
     in_menu: bool = True
+    in_terminal: bool = False
 
 
 def read_entry(path: Path) -> DesktopEntry:
     parser = configparser.RawConfigParser(delimiters=("=",), comment_prefixes=("#",), strict=False)
     # The format has no continuation lines, which is what configparser takes indented ones for.
     lines = [line.strip() for line in text.read_text(path, limit=_MAX_SIZE).split("\n")]
+    # Most of an entry is other languages, and configparser is slow.
+    own = f"[{_locale().partition('_')[0]}"
+    lines = [line for line in lines if own in line or not _TRANSLATED.match(line)]
     try:
         parser.read_file(lines)
         entry = parser["Desktop Entry"]
@@ -51,6 +56,7 @@ def read_entry(path: Path) -> DesktopEntry:
         command=tuple(kept for kept, word in zip(command, words, strict=True) if _is_fixed(word)),
         comment=_localised(entry, "Comment"),
         in_menu="true" not in (entry.get("NoDisplay", "").lower(), entry.get("Hidden", "").lower()),
+        in_terminal=entry.get("Terminal", "").lower() == "true",
     )
 
 
@@ -83,8 +89,12 @@ def _unescape(value: str) -> str:
     return re.sub(r"\\([sntr\\])", lambda escape: _ESCAPES[escape[1]], value)
 
 
-def _localised(entry: configparser.SectionProxy, key: str) -> str:
+def _locale() -> str:
     setting = next(filter(None, map(os.environ.get, ("LC_ALL", "LC_MESSAGES", "LANG"))), "")
-    locale = re.split("[.@]", setting)[0]
+    return re.split("[.@]", setting)[0]
+
+
+def _localised(entry: configparser.SectionProxy, key: str) -> str:
+    locale = _locale()
     keys = f"{key}[{locale}]", f"{key}[{locale.partition('_')[0]}]", key
     return _unescape(next((entry[each] for each in keys if each in entry), ""))

@@ -5,7 +5,7 @@ import os
 import stat
 import threading
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from sas_engine.errors import BadInput, Busy, from_os_error
@@ -29,6 +29,8 @@ class Digests:
 
     md5: str
     sha256: str
+    file: os.stat_result | None = field(default=None, compare=False, repr=False)
+    """The file that was read, as it stood. Digests from a log or a list have none."""
 
 
 _cache: dict[_Stamp, Digests] = {}
@@ -57,9 +59,9 @@ class Hashing:
         self.left -= len(chunk)
         if chunk:
             return None
-        if _stamp(os.fstat(self.fd)) != self.stamp:
+        if _stamp(status := os.fstat(self.fd)) != self.stamp:
             raise Busy("The program changed while it was being read. Try again once its update is over.")
-        self.digests = Digests(self._md5.hexdigest(), self._sha256.hexdigest())
+        self.digests = Digests(self._md5.hexdigest(), self._sha256.hexdigest(), status)
         if self.settled:
             with _cache_lock:
                 if len(_cache) >= _CACHE_ENTRIES:

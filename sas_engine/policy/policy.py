@@ -1,15 +1,23 @@
 """A policy: which apps may use a card, where on it, and how they must be started."""
 
+import contextlib
 import json
+import os
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property, lru_cache, partial
 from typing import Any, Self
 
 from sas_engine.errors import Damaged, Unavailable
+from sas_engine.policy import packages, places, wrappers
+from sas_engine.policy.app import App, Build, Shortcut
 from sas_engine.policy.digests import Digests
+from sas_engine.policy.entries import as_entries, from_entries
+from sas_engine.policy.natures import Nature, nature_of
+
+__all__ = ["MAX_APPS", "MAX_RULES", "App", "Build", "Home", "Launcher", "Mode", "Policy", "Rule", "Shortcut"]
 
 MAX_APPS = 100_000
 MAX_RULES = 1_000
@@ -35,70 +43,6 @@ class Home(StrEnum):
 
     MACHINE = "machine"
     CARD = "card"
-
-
-@dataclass(frozen=True, slots=True)
-class Build:
-    """One approved version of an app. Every digest that it has must match, and it has at least one."""
-
-    md5: str | None
-    sha256: str | None
-
-    def matches(self, digests: Digests) -> bool:
-        return (
-            bool(self.md5 or self.sha256)
-            and self.md5 in (None, digests.md5)
-            and self.sha256 in (None, digests.sha256)
-        )
-
-
-@dataclass(frozen=True, slots=True)
-class Shortcut:
-    """How people know and start an app. It grants nothing."""
-
-    title: str = ""
-    icon: str = ""
-    """A name in the icon theme, or a path."""
-    arguments: tuple[str, ...] = ()
-    """What to pass to the program when it is started from its icon."""
-    wrapper: str = ""
-    """The real path of the script that normally starts the program."""
-    wrapper_arguments: tuple[str, ...] = ()
-    """What that script passes to the program, ahead of its own arguments."""
-
-
-@dataclass(frozen=True, slots=True)
-class App:
-    """An approved program. Its digests identify it; `path` only says where to look for it."""
-
-    name: str
-    """Unique in its policy. Rules refer to it."""
-    path: str
-    md5: str | None
-    sha256: str | None
-    read_only: bool = False
-    earlier: tuple[Build, ...] = ()
-    """Versions that are still accepted while an update rolls out, newest first."""
-    shortcut: Shortcut = Shortcut()
-    interpreter: tuple[str, ...] = ()
-    """For a script or a .jar: the interpreter's absolute path, then what it is passed ahead of the file."""
-
-    @property
-    def build(self) -> Build:
-        return Build(self.md5, self.sha256)
-
-    @property
-    def builds(self) -> tuple[Build, ...]:
-        return self.build, *self.earlier
-
-    @property
-    def shortcuts(self) -> tuple[Shortcut, ...]:
-        """One for each icon that it gets on a kiosk."""
-        return (self.shortcut,)
-
-    @property
-    def title(self) -> str:
-        return self.shortcut.title or self.name
 
 
 @dataclass(frozen=True, slots=True)
@@ -131,7 +75,7 @@ class Policy:
     def format_version(self) -> int:
         """The oldest that can say all of it, so that an older SAS refuses only what it can't honour."""
         newer = self.home is Home.CARD or self.strict or self.environment
-        return 2 if newer or any(app.interpreter for app in self.apps) else 1
+        return 2 if newer or any(app.interpreter or app.package for app in self.apps) else 1
 
     @property
     def keeps_home_on_card(self) -> bool:
@@ -143,21 +87,72 @@ class Policy:
         return any(rule.apps for rule in self.rules)
 
     def match(self, digests: Digests) -> App | None:
-        """The app that a program with these digests is. An entry with SHA-256 beats an MD5-only one."""
-        return self._remembered_match(digests)
+        """The app that a program with these digests is, or is a helper of.
 
-    def app_named(self, name: str) -> App | None:
+        An entry with SHA-256 beats an MD5-only one, and either beats a package.
+        """
+        if app := self._remembered_match(digests):
+            owner = self.owner_of(app)
+            return replace(owner, read_only=True) if app.read_only and not owner.read_only else owner
+        # Never remembered: an update changes the answer.
+        for app in self._packages:
+            if path := packages.program_with(app.package, digests):
+                return replace(app, path=path, md5=digests.md5, sha256=digests.sha256)
+        return None
+
+    def entry(self, name: str) -> App | None:
+        """As the administrator wrote it, whatever this device has installed."""
         return self._by_name.get(name)
 
+    def owner_of(self, app: App) -> App:
+        return self._by_name.get(app.helper_of, app)
+
+    def with_helpers(self, names: Iterable[str]) -> tuple[str, ...]:
+        """An app and its helpers go together, whichever of them is named."""
+        names = [self.owner_of(app).name if (app := self.entry(name)) else name for name in names]
+        return tuple(dict.fromkeys([*names, *(app.name for app in self._helpers if app.helper_of in names)]))
+
+    def programs_of(self, app: App) -> tuple[App, ...]:
+        """The entry itself, or for a package each program that it has installed on this device."""
+        return (
+            tuple(replace(app, path=path) for path in packages.programs(app.package))
+            if app.package
+            else (app,)
+        )
+
+    def app_named(self, name: str) -> App | None:
+        """An entry, or a program of a package. A package has the path of its main program, if it has one."""
+        entry = self.entry(name)
+        if entry and not entry.package:
+            return entry
+        for app in [entry] if entry else self._packages:
+            paths = packages.programs(app.package)
+            wanted = app.package if entry else name
+            named = [path for path in paths if os.path.basename(path) == wanted]
+            if named or (entry and len(paths) == 1):
+                return replace(app, path=(named or paths)[0])
+        return entry
+
     def app_behind(self, wrapper: str) -> App | None:
-        """The app that was approved in place of the script whose real path is `wrapper`."""
-        return self._by_wrapper.get(wrapper)
+        """The app that starts in place of the script whose real path is `wrapper`, with that shortcut."""
+        if app := self._by_wrapper.get(wrapper):
+            return app
+        # Anyone may ask, so no script is read but the system's own.
+        with contextlib.suppress(OSError, ValueError):
+            if wrapper in self._by_path or not places.only_root_changes(wrapper):
+                return None
+            program, *passed = wrappers.unwrap(wrapper)
+            if program != wrapper and (app := self._app_at(os.path.realpath(program))):
+                way = Shortcut(arguments=tuple(passed), wrapper=wrapper, wrapper_arguments=tuple(passed))
+                return replace(app, shortcut=way)
+        return None
 
     def to_bytes(self) -> bytes:
         """The form kept on a card and in a bundle: a version line, then deflated JSON.
 
         Apps are stored as columns, with the rare fields apart, which halves the time to load them.
         """
+        apps = as_entries(self.apps)
         body: dict[str, object] = {
             "name": self.name,
             "revision": self.revision,
@@ -166,21 +161,20 @@ class Policy:
             "mode": self.mode,
             "log_file_names": self.log_file_names,
             "rules": [(rule.pattern, rule.apps, rule.read_only) for rule in self.rules],
-            "names": [app.name for app in self.apps],
-            "paths": [app.path for app in self.apps],
-            "md5": [app.md5 for app in self.apps],
-            "sha256": [app.sha256 for app in self.apps],
-            "read_only": [app.read_only for app in self.apps],
-            "details": list(_details(self.apps)),
+            "names": [app.name for app in apps],
+            "paths": [app.path for app in apps],
+            "md5": [app.md5 for app in apps],
+            "sha256": [app.sha256 for app in apps],
+            "read_only": [app.read_only for app in apps],
+            "details": list(_details(apps)),
         }
         if (version := self.format_version) > 1:
             body |= {
                 "home": self.home,
                 "strict": self.strict,
                 "environment": self.environment,
-                "interpreters": [
-                    (at, app.interpreter) for at, app in enumerate(self.apps) if app.interpreter
-                ],
+                "interpreters": [(at, app.interpreter) for at, app in enumerate(apps) if app.interpreter],
+                "packages": [(at, app.package) for at, app in enumerate(apps) if app.package],
             }
         packed = zlib.compress(json.dumps(body, separators=(",", ":")).encode(), 1)
         return b"%s %d\n%s" % (_MAGIC, version, packed)
@@ -217,7 +211,32 @@ class Policy:
 
     @cached_property
     def _by_wrapper(self) -> dict[str, App]:
-        return {app.shortcut.wrapper: app for app in reversed(self.apps) if app.shortcut.wrapper}
+        return {
+            way.wrapper: replace(app, shortcut=way)
+            for app in reversed(self.apps)
+            for way in app.ways
+            if way.wrapper
+        }
+
+    @cached_property
+    def _by_path(self) -> dict[str, App]:
+        return {app.path: app for app in reversed(self.apps)}
+
+    @cached_property
+    def _helpers(self) -> list[App]:
+        return [app for app in self.apps if app.helper_of]
+
+    @cached_property
+    def _packages(self) -> list[App]:
+        return [app for app in self.apps if app.package]
+
+    def _app_at(self, path: str) -> App | None:
+        installed = (
+            replace(app, path=path) for app in self._packages if path in packages.programs(app.package)
+        )
+        app = self._by_path.get(path) or next(installed, None)
+        # A script never stands for an interpreter, which it may start in a way that isn't understood here.
+        return app if app and nature_of(path) != Nature.INTERPRETER else None
 
     @cached_property
     def _by_name(self) -> dict[str, App]:
@@ -276,7 +295,9 @@ def _apps(body: dict[str, Any]) -> tuple[App, ...]:
         apps[index] = App(app.name, app.path, app.md5, app.sha256, app.read_only, builds, shortcut)
     for index, interpreter in body.get("interpreters", ()):
         apps[index] = replace(apps[index], interpreter=_strings(interpreter))
-    return tuple(apps)
+    for index, package in body.get("packages", ()):
+        apps[index] = replace(apps[index], package=_typed(package, str))
+    return from_entries(apps)
 
 
 def _typed(value: Any, *kinds: type) -> Any:

@@ -4,11 +4,13 @@ import re
 import tomllib
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from enum import StrEnum
 from typing import Any, TypeVar
 
 from sas_engine.errors import BadInput, Unavailable
-from sas_engine.policy import variables
+from sas_engine.policy import packages, variables
+from sas_engine.policy.entries import as_entries, from_entries
 from sas_engine.policy.policy import (
     MAX_APPS,
     MAX_RULES,
@@ -58,14 +60,20 @@ def from_toml(text: str, name: str, source: str) -> Policy:
         strict=top.take("strict", bool, False),
         environment=top.strings("environment"),
         rules=tuple(map(_rule, top.tables("rule"))),
-        apps=tuple(map(_app, top.tables("app"))),
+        apps=from_entries(list(map(_app, top.tables("app")))),
     )
     top.finish()
     try:
         validate(policy)
     except BadInput as error:
         raise BadInput(f"{source}: {error}") from None
-    return policy
+    return with_helpers_in_rules(policy)
+
+
+def with_helpers_in_rules(policy: Policy) -> Policy:
+    """Rules spell their apps' helpers out, so that they mean the same to a SAS that knows of no helpers."""
+    rules = tuple(replace(rule, apps=policy.with_helpers(rule.apps)) for rule in policy.rules)
+    return policy if rules == policy.rules else replace(policy, rules=rules)
 
 
 def validate(policy: Policy) -> None:
@@ -81,7 +89,13 @@ def validate(policy: Policy) -> None:
         if count > 1:
             raise BadInput(f"{count} apps are called {name}. Give each its own name.")
     for app in policy.apps:
-        if not app.name or "\0" in app.path or not (app.md5 or app.sha256):
+        if app.package:
+            packages.check_name(app.package)
+            if app != App(app.name, "", None, None, app.read_only, package=app.package):
+                raise BadInput(
+                    f"{app.name} is a package, which takes only a name and read_only. Remove the rest."
+                )
+        if not app.name or "\0" in app.path + app.link or not (app.md5 or app.sha256 or app.package):
             raise BadInput(
                 f"The app {app.name or app.path} needs a name, a valid path and a digest. Add them."
             )
@@ -92,7 +106,7 @@ def validate(policy: Policy) -> None:
         if not rule.apps and not rule.read_only:
             raise BadInput(f"The rule on {rule.pattern} limits nothing. Name its apps, or make it read-only.")
         for name in rule.apps:
-            if not policy.app_named(name):
+            if not policy.entry(name):
                 raise BadInput(
                     f"The rule on {rule.pattern} names {name}, which isn't approved. Allow it first."
                 )
@@ -110,11 +124,12 @@ def _lines(policy: Policy) -> Iterator[str]:
     for rule in policy.rules:
         yield "\n[[rule]]"
         yield from _pairs(pattern=rule.pattern, apps=rule.apps, read_only=rule.read_only)
-    for app in policy.apps:
+    for app in as_entries(policy.apps):
         shortcut = app.shortcut
         yield "\n[[app]]"
         yield from _pairs(
             name=app.name,
+            package=app.package,
             path=app.path,
             md5=app.md5,
             sha256=app.sha256,
@@ -214,9 +229,11 @@ def _build(table: _Table) -> Build:
 
 
 def _app(table: _Table) -> App:
-    path, build = table.take("path", str, ""), _build(table)
+    path, package = table.take("path", str, ""), table.take("package", str, "")
+    build = Build(table.digest("md5"), table.digest("sha256")) if package else _build(table)
     return App(
-        name=table.take("name", str, path.rpartition("/")[2]),
+        name=table.take("name", str, package or path.rpartition("/")[2]),
+        package=package,
         path=path,
         md5=build.md5,
         sha256=build.sha256,

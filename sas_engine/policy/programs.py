@@ -1,48 +1,25 @@
 """From what an administrator names to the binaries that really run.
 
-The gate sees a process's executable. For a script that is the interpreter, and for an AppImage, Snap
-or Flatpak it is a file inside the package, so approving the named file would be useless or dangerous.
+The gate sees a process's executable. For a wrapper script that is the program behind it, and for an
+AppImage, Snap or Flatpak it is a file inside the package, so approving the named file would be useless.
 """
 
-import contextlib
-import filecmp
 import os
 import re
 import shutil
 import stat
 from dataclasses import dataclass, replace
-from enum import Enum, auto
 from pathlib import Path
 
 from sas_engine.errors import BadInput, NotFound, from_os_error
-from sas_engine.policy import desktop, wrappers
+from sas_engine.policy import desktop, places, scripts, wrappers
 from sas_engine.policy.digests import digests_at
+from sas_engine.policy.helpers import helpers_beside
+from sas_engine.policy.natures import Nature, nature_of
 from sas_engine.policy.policy import App, Shortcut
 from sas_engine.progress import OnProgress, unwatched
 
 MAX_FILES_IN_FOLDER = 100_000
-_MAX_WRAPPERS = 8
-
-_INTERPRETER = re.compile(
-    r"(r?(ba|da|a|z|k|mk|c|tc|fi|pw)?sh|busybox|toybox|python|pypy|perl|ruby|php|lua|luajit|tclsh|wish|node"
-    r"|nodejs|deno|bun|electron|gjs|gjs-console|guile|java|mono|mono-sgen|dotnet|R|Rscript|[gmn]?awk"
-    r"|wine|wine64|wine-preloader|wine64-preloader)(-?\d[\w.-]*|[.-]static|\.exe)?"
-    r"|ld(64)?([-.].*)?\.so[.\d]*"
-)
-_COMMON_INTERPRETERS = ("/bin/sh", "/bin/bash", "/bin/busybox", "/usr/bin/perl", "/usr/bin/python3")
-_LIBRARY = re.compile(r".*\.(so(\.\d+)*|ko|o)")
-
-
-class Nature(Enum):
-    BINARY = auto()
-    INTERPRETER = auto()
-    SCRIPT = auto()
-    LIBRARY = auto()
-    APPIMAGE = auto()
-    SNAP = auto()
-    FLATPAK = auto()
-    OTHER = auto()
-
 
 _SANDBOX_REMEDY = "Install the app from your distribution's own packages, and allow that."
 _EXPLANATIONS = {
@@ -51,8 +28,8 @@ _EXPLANATIONS = {
     "Unpack it with --appimage-extract, and allow the folder that this makes.",
     Nature.SNAP: f"starts a Snap, and approving `snap` would identify no app. {_SANDBOX_REMEDY}",
     Nature.FLATPAK: f"starts a Flatpak, and approving `flatpak` would identify no app. {_SANDBOX_REMEDY}",
-    Nature.OTHER: "isn't a Linux program. Name a binary, a command, a .desktop file or a folder; "
-    "for a checksum list, use `sas policy import`.",
+    Nature.OTHER: "isn't a Linux program. Name a binary, a script that starts with #!, a .jar, "
+    "a .desktop file or a folder; for a checksum list, use `sas policy import`.",
 }
 
 
@@ -65,7 +42,7 @@ class Resolved:
 
 
 def resolve(target: str, on_progress: OnProgress = unwatched) -> Resolved:
-    """`target` is a binary, symlink, command, .desktop file or folder.
+    """`target` is a binary, script, symlink, command, .desktop file or folder. Helpers follow their app.
 
     An interpreter is accepted, with a warning, only where it is itself the target.
     """
@@ -79,29 +56,6 @@ def resolve(target: str, on_progress: OnProgress = unwatched) -> Resolved:
     except OSError as error:
         error.filename = error.filename or target
         raise from_os_error(error, "read") from None
-
-
-def nature_of(path: str) -> Nature:
-    """What the file at `path` is, by its real name and first bytes."""
-    path = os.path.realpath(path)
-    if not stat.S_ISREG(os.stat(path).st_mode):
-        return Nature.OTHER
-    name = os.path.basename(path)
-    with open(path, "rb") as file:
-        start = file.read(16)
-    if name in ("snap", "flatpak"):
-        return Nature[name.upper()]
-    if not start.startswith(b"\x7fELF"):
-        return Nature.SCRIPT if start.startswith(b"#!") else Nature.OTHER
-    if start[8:10] == b"AI" or name.lower().endswith(".appimage"):
-        return Nature.APPIMAGE
-    if has_interpreter_name(path) or _is_copy_of_interpreter(path):
-        return Nature.INTERPRETER
-    return Nature.LIBRARY if _LIBRARY.fullmatch(name) else Nature.BINARY
-
-
-def has_interpreter_name(path: str) -> bool:
-    return _INTERPRETER.fullmatch(path.rpartition("/")[2]) is not None
 
 
 def interpreter_warning(name: str) -> str:
@@ -132,14 +86,6 @@ def _locate(target: str) -> str:
     raise NotFound(f"There is no command, file or installed application called {target}. Give its full path.")
 
 
-def _is_copy_of_interpreter(path: str) -> bool:
-    for interpreter in _COMMON_INTERPRETERS:
-        with contextlib.suppress(OSError):
-            if filecmp.cmp(path, interpreter, shallow=False):
-                return True
-    return False
-
-
 def _desktop_entry(entry: desktop.DesktopEntry, on_progress: OnProgress) -> Resolved:
     program, *arguments = wrappers.without_env(list(entry.command)) or [""]
     if not (path := shutil.which(program)):
@@ -148,66 +94,87 @@ def _desktop_entry(entry: desktop.DesktopEntry, on_progress: OnProgress) -> Reso
             raise BadInput(f"{entry.title} {_EXPLANATIONS[nature]}")
         raise NotFound(f"{entry.title} starts {program}, which isn't installed. Install it first.")
     resolved = _command([path, *arguments], entry.title, on_progress, named=False)
-    (app,) = resolved.apps
+    app, *helpers = resolved.apps
     shortcut = replace(app.shortcut, title=entry.title, icon=entry.icon)
-    return replace(resolved, apps=(replace(app, shortcut=shortcut),))
+    return replace(resolved, apps=(replace(app, shortcut=shortcut), *helpers))
 
 
 def _command(command: list[str], subject: str, on_progress: OnProgress, *, named: bool) -> Resolved:
     first, *own_arguments = command
-    path, passed = _unwrap(os.path.realpath(first), subject)
+    program, *passed = wrappers.unwrap(first)
+    path, name = os.path.realpath(program), app_name(first)
     wrapper = os.path.realpath(first) if path != os.path.realpath(first) else ""
     nature = nature_of(path)
+    interpreter: tuple[str, ...] = ()
     notices = []
     if nature in _EXPLANATIONS:
         raise BadInput(f"{subject} {_EXPLANATIONS[nature]}")
-    if nature == Nature.INTERPRETER:
-        if wrapper or not named:
+    if nature in (Nature.SCRIPT, Nature.JAR):
+        interpreter = scripts.interpreter_of(path)
+    elif nature == Nature.INTERPRETER and (wrapper or not named):
+        words = passed if wrapper else own_arguments
+        if (at := scripts.file_among(words)) is None:
             raise _runs_in_interpreter(subject, path)
+        interpreter, path = (program, *words[:at]), os.path.realpath(words[at])
+        if not wrapper:
+            first, name = words[at], app_name(words[at])
+        del words[: at + 1]
+    elif nature == Nature.INTERPRETER:
         notices.append(interpreter_warning(subject))
-    if wrapper:
+    digests = digests_at(path, on_progress)
+    shortcut = Shortcut(arguments=(*passed, *own_arguments), wrapper=wrapper, wrapper_arguments=tuple(passed))
+    app = App(name, path, digests.md5, digests.sha256, shortcut=shortcut, interpreter=interpreter)
+    app = replace(
+        app, link=_link_to_follow(first) or (_link_to_follow(program) if wrapper and not interpreter else "")
+    )
+    helpers = [replace(_binary(each, on_progress), helper_of=name) for each in helpers_beside(path)]
+    if wrapper and not helpers:
         notices.append(
             f"{subject} is a wrapper script for {path}, which is approved in its place. "
             "If that starts further programs, find them with mode=learn."
         )
+    if interpreter:
+        notices.append(
+            f"{name} runs in {interpreter[0]}, which gets the card only when SAS starts it for this file. "
+            "Modules that it loads aren't checked, and programs that it starts need their own approval."
+        )
+    return Resolved((app, *helpers), tuple(notices))
+
+
+def _binary(path: str, on_progress: OnProgress) -> App:
     digests = digests_at(path, on_progress)
-    shortcut = Shortcut(arguments=(*passed, *own_arguments), wrapper=wrapper, wrapper_arguments=passed)
-    return Resolved(
-        (App(app_name(first), path, digests.md5, digests.sha256, shortcut=shortcut),), tuple(notices)
-    )
+    return App(app_name(path), path, digests.md5, digests.sha256)
 
 
-def _unwrap(path: str, subject: str) -> tuple[str, tuple[str, ...]]:
-    """Follow wrapper scripts to the first file that isn't one, collecting the arguments that they add."""
-    passed: tuple[str, ...] = ()
-    for _ in range(_MAX_WRAPPERS):
-        if nature_of(path) != Nature.SCRIPT:
-            return path, passed
-        if not (command := wrappers.command_behind(path)):
-            break
-        path, passed = os.path.realpath(command[0]), (*command[1:], *passed)
-    with open(path, "rb") as file:
-        interpreter = wrappers.without_env(os.fsdecode(file.readline(256)[2:]).split())
-    raise _runs_in_interpreter(subject, interpreter[0] if interpreter else "/bin/sh")
+def _link_to_follow(named: str) -> str:
+    """`named`, if it leads through a symlink that an update may move.
+
+    The distribution's own links stay put, or choose between different programs as /usr/bin/editor does.
+    """
+    named = os.path.join(os.getcwd(), named) if not os.path.isabs(named) else named
+    links = [step for step in places.steps_to(named) if os.path.islink(step)]
+    own = not places.is_distributions(os.path.realpath(named))
+    moving = any(own or os.path.basename(link) == "current" for link in links)
+    return str(Path(named)) if moving else ""
 
 
 def _runs_in_interpreter(subject: str, interpreter: str) -> BadInput:
     return BadInput(
         f"{subject} runs in the interpreter {interpreter}, and approving that would approve every script. "
-        "Allow the programs that it starts (mode=learn finds them), or name the interpreter itself."
+        "Allow the script or .jar that it runs, or name the interpreter itself."
     )
 
 
 def _folder(folder: str, on_progress: OnProgress) -> Resolved:
     apps, skipped = [], []
-    for path in _executables(os.path.realpath(folder)):
+    real, link = os.path.realpath(folder), _link_to_follow(folder)
+    for path in _executables(real):
         try:
             nature = nature_of(path)
         except OSError:
             nature = None
         if nature == Nature.BINARY:
-            digests = digests_at(path, on_progress)
-            apps.append(App(app_name(path), path, digests.md5, digests.sha256))
+            apps.append(replace(_binary(path, on_progress), link=link and link + path.removeprefix(real)))
         elif nature not in (Nature.LIBRARY, Nature.OTHER):
             skipped.append(app_name(path))
     if not apps:
@@ -215,6 +182,9 @@ def _folder(folder: str, on_progress: OnProgress) -> Resolved:
             f"{folder} holds no binary to approve; scripts, interpreters and symlinks don't count. "
             "Name the app's own folder."
         )
+    owners = {helper: app.name for app in apps for helper in helpers_beside(app.path)}
+    apps = [replace(app, helper_of=owners.get(app.path, "")) for app in apps]
+    apps.sort(key=lambda app: bool(app.helper_of))
     notice = f"Left out of {folder}, as scripts, interpreters, packages or unreadable: {some_of(skipped)}."
     return Resolved(tuple(apps), (notice,) if skipped else ())
 

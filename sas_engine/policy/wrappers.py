@@ -9,13 +9,27 @@ import re
 import shlex
 import shutil
 
+from sas_engine.policy.natures import Nature, nature_of
+
 _MAX_SIZE = 1 << 17
+_MAX_WRAPPERS = 8
 _SHELL = re.compile(r"#!\s*(\S*/env\s+(-S\s*)?|\S*/)(ba|da|k|z|a)?sh\b")
 _ASSIGNMENT = re.compile(r"(\w+)=(.*)", re.DOTALL)
 _VARIABLE = re.compile(r"\$(?:(\w+)|\{(\w+)(?::?[-=]([^{}$]*))?\})")
 _SUBSTITUTION = re.compile(r"\$\([^()]*\)|`[^`]*`")
 _ALL_ARGUMENTS = {"$@", "${@}", "$*", "${1+$@}"}
 _UNKNOWN = "$_"
+
+
+def unwrap(path: str) -> list[str]:
+    """Follow wrapper scripts to the first file that isn't one: its path, then the arguments that they add."""
+    command = [path]
+    for _ in range(_MAX_WRAPPERS):
+        real = os.path.realpath(command[0])
+        if nature_of(real) != Nature.SCRIPT or not (behind := command_behind(real)):
+            return command
+        command[:1] = behind
+    return [path]
 
 
 def command_behind(script: str) -> list[str] | None:

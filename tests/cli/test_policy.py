@@ -47,6 +47,11 @@ def test_a_policy_is_built_and_shown(sas):
                 "state": "approved",
                 "md5_only": False,
                 "earlier": [],
+                "package": None,
+                "interpreter": [],
+                "helper_of": None,
+                "link": None,
+                "icons": [],
             }
         ],
         "rules": [{"pattern": "pay/", "apps": ["cat"], "read_only": True}],

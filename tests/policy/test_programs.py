@@ -2,12 +2,14 @@
 
 import os
 import shutil
+import zipfile
 from pathlib import Path
 
 import pytest
 
 from sas_engine.errors import BadInput, NotFound
 from sas_engine.policy.desktop import installed_entries
+from sas_engine.policy.places import system_command
 from sas_engine.policy.policy import Shortcut
 from sas_engine.policy.programs import resolve
 from tests.support.programs import digests, make_binary, write_program
@@ -103,7 +105,6 @@ def test_debians_own_wrapper_resolves():
     "script",
     [
         "#!/usr/bin/env python3\nprint(1)",
-        '#!/bin/sh\nexec perl /opt/app.pl "$@"',
         "#!/bin/sh\ncat a\nls b",
         "#!/bin/sh\ncase $1 in\n -v)\n  exec echo 1.0 ;;\nesac\nwork",
         '#!/bin/sh\nif true; then\n  exec cat "$@"\nelse\n  exec ls "$@"\nfi',
@@ -111,9 +112,63 @@ def test_debians_own_wrapper_resolves():
         '#!/bin/sh\nexec loop "$@"',
     ],
 )
-def test_a_script_never_approves_its_interpreter(editor, tmp_path, script):
+def test_a_script_that_is_no_wrapper_is_approved_by_its_own_digest(editor, tmp_path, script):
+    path = write_program(tmp_path / "bin" / "loop", script)
+    app = only(path)
+    assert (app.path, app.sha256, app.shortcut) == (str(path), digests(path).sha256, Shortcut())
+    assert app.interpreter == ((system_command("python3") if "python" in script else "/bin/sh"),)
+
+
+@pytest.mark.parametrize(
+    ("line", "interpreter"),
+    [
+        ("#! /usr/bin/perl -w -T ", ("/usr/bin/perl", "-w -T")),
+        ("#!/usr/bin/env -S perl -w -T", ("/usr/bin/perl", "-w", "-T")),
+        ("#!/opt/only/on/devices", ("/opt/only/on/devices",)),
+    ],
+)
+def test_the_interpreter_is_the_one_that_the_kernel_would_start(editor, tmp_path, line, interpreter):
+    make_binary(tmp_path / "bin" / "perl")
+    assert only(write_program(tmp_path / "tool", f"{line}\n")).interpreter == interpreter
+
+
+@pytest.mark.parametrize(
+    ("line", "complaint"),
+    [
+        ("#!/bin/sh\r", "Windows line endings"),
+        ("#!", "names no interpreter"),
+        ("#!python3", "names no interpreter"),
+        ("#!/usr/bin/env -S PERL5LIB=/tmp perl", "names no interpreter"),
+        ("#!/usr/bin/env no-such-language", "isn't installed"),
+        ("#!/usr/bin/zcat", "isn't a binary"),
+    ],
+)
+def test_a_script_that_cant_be_started_is_explained(tmp_path, line, complaint):
+    with pytest.raises((BadInput, NotFound), match=complaint):
+        resolve(str(write_program(tmp_path / "tool", f"{line}\n")))
+
+
+def test_a_jar_runs_in_java(tmp_path):
+    with zipfile.ZipFile(tmp_path / "ledger.jar", "w") as jar:
+        jar.writestr("META-INF/MANIFEST.MF", "Main-Class: Ledger\n")
+    app = only(tmp_path / "ledger.jar")
+    assert app.sha256 == digests(tmp_path / "ledger.jar").sha256
+    assert app.interpreter == (system_command("java") or "/usr/bin/java", "-jar")
+
+
+def test_a_wrapper_or_an_entry_that_hands_a_file_to_an_interpreter_approves_the_file(editor, entry, tmp_path):
+    script = write_program(tmp_path / "app.pl", "print 1;")
+    wrapper = write_program(tmp_path / "start", f'#!/bin/sh\nexec perl -w {script} --new "$@"')
+    for target in (wrapper, entry(f"perl -w {script} --new %f")):
+        app = only(target)
+        assert (app.path, app.sha256) == (str(script), digests(script).sha256)
+        assert (app.interpreter, app.shortcut.arguments) == (("/usr/bin/perl", "-w"), ("--new",))
+
+
+@pytest.mark.parametrize("command", ["perl", "perl /absent/app.pl", "perl -e /etc/passwd"])
+def test_a_wrapper_never_approves_an_interpreter(tmp_path, command):
     with pytest.raises(BadInput, match="would approve every script"):
-        resolve(str(write_program(tmp_path / "bin" / "loop", script)))
+        resolve(str(write_program(tmp_path / "start", f'#!/bin/sh\nexec {command} "$@"')))
 
 
 def test_resolving_a_script_does_not_run_it(editor, tmp_path):

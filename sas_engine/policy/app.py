@@ -1,0 +1,101 @@
+"""An approved app: the versions that it may be, and the ways in which people start it."""
+
+from dataclasses import dataclass
+
+from sas_engine.policy import menu
+from sas_engine.policy.digests import Digests
+
+
+@dataclass(frozen=True, slots=True)
+class Build:
+    """One approved version of an app. Every digest that it has must match, and it has at least one."""
+
+    md5: str | None
+    sha256: str | None
+
+    def matches(self, digests: Digests) -> bool:
+        return (
+            bool(self.md5 or self.sha256)
+            and self.md5 in (None, digests.md5)
+            and self.sha256 in (None, digests.sha256)
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Shortcut:
+    """How people know and start an app. It grants nothing."""
+
+    title: str = ""
+    icon: str = ""
+    """A name in the icon theme, or a path."""
+    arguments: tuple[str, ...] = ()
+    """What to pass to the program when it is started from its icon."""
+    wrapper: str = ""
+    """The real path of the script that normally starts the program."""
+    wrapper_arguments: tuple[str, ...] = ()
+    """What that script passes to the program, ahead of its own arguments."""
+
+
+@dataclass(frozen=True, slots=True)
+class App:
+    """An approved program. Its digests identify it; `path` only says where to look for it."""
+
+    name: str
+    """Unique in its policy. Rules refer to it."""
+    path: str
+    md5: str | None
+    sha256: str | None
+    read_only: bool = False
+    earlier: tuple[Build, ...] = ()
+    """Versions that are still accepted while an update rolls out, newest first."""
+    shortcut: Shortcut = Shortcut()
+    interpreter: tuple[str, ...] = ()
+    """For a script or a .jar: the interpreter's absolute path, then what it is passed ahead of the file."""
+    other_ways: tuple[Shortcut, ...] = ()
+    """Further icons and wrapper scripts of the same program, as Calc is beside Writer."""
+    helper_of: str = ""
+    """The name of the app that this program works for. It then counts as that app."""
+    link: str = ""
+    """The path by which it was named, if that leads through a symlink that updates move."""
+    package: str = ""
+    """A Debian package, whose installed programs this entry stands for. It has no digests of its own."""
+
+    @property
+    def build(self) -> Build:
+        return Build(self.md5, self.sha256)
+
+    @property
+    def builds(self) -> tuple[Build, ...]:
+        return self.build, *self.earlier
+
+    @property
+    def md5_only(self) -> bool:
+        return not self.sha256 and not self.package
+
+    @property
+    def shortcuts(self) -> tuple[Shortcut, ...]:
+        """One for each icon that it gets on this device. The device's menu fills in for missing titles."""
+        if self.helper_of or not self.path.startswith("/"):
+            return ()
+        icons = {way.arguments: way for way in self.ways if way.title or way.icon}
+        untitled = [way for way in self.ways if way.arguments not in icons and (way.arguments or not icons)]
+        for way in untitled:
+            found = [
+                Shortcut(entry.title, entry.icon, entry.command[1:])
+                for entry in menu.entries_of(self.path)
+                if entry.command[1 : 1 + len(way.arguments)] == way.arguments
+            ]
+            if not found and menu.may_open_windows(self.path, chosen=not self.package):
+                found = [way]
+            for each in found:
+                icons.setdefault(each.arguments, each)
+        return tuple(icons.values())
+
+    @property
+    def ways(self) -> tuple[Shortcut, ...]:
+        """Those that the administrator named."""
+        return self.shortcut, *self.other_ways
+
+    @property
+    def title(self) -> str:
+        return self.shortcut.title or self.name

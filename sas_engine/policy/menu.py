@@ -1,0 +1,71 @@
+"""Which programs this device's menu starts, for apps that were approved without a title or an icon.
+
+Only root's entries count, since a strict launch accepts their arguments as the administrator's own.
+"""
+
+import contextlib
+import os
+import re
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+from sas_engine.errors import SasError
+from sas_engine.policy import desktop, places, wrappers
+from sas_engine.policy.desktop import DesktopEntry
+from sas_engine.policy.helpers import has_helper_name
+from sas_engine.policy.natures import has_interpreter_name
+
+FOLDERS = ("/usr/local/share/applications", "/usr/share/applications")
+
+_DISPLAY_LIBRARY = re.compile(rb"\0lib(X11|Xt|xcb|wayland-client|gtk-[\w.-]+|Qt\d?Gui|SDL[\w.-]*|fltk)\.so")
+_HEAD = 1 << 20
+"""A binary names its libraries near its start."""
+
+
+def entries_of(program: str) -> list[DesktopEntry]:
+    """Those that start the real path `program`, each with the command that its wrappers come to."""
+    stamps = []
+    for folder in FOLDERS:
+        with contextlib.suppress(OSError):
+            stamps.append((folder, os.stat(folder).st_ctime_ns))
+    return [] if has_interpreter_name(program) else _by_program(tuple(stamps)).get(program, [])
+
+
+def may_open_windows(program: str, *, chosen: bool) -> bool:
+    """Of a program with no entry. `chosen` says that it was approved by itself, and not with its package.
+
+    A distribution gives its desktop apps entries. Other software often has none, and gets the benefit of the
+    doubt.
+    """
+    if has_helper_name(program) or has_interpreter_name(program):
+        return False
+    if not places.is_distributions(program):
+        return chosen or _uses_display(program)
+    return chosen and _uses_display(program)
+
+
+def _uses_display(program: str) -> bool:
+    with contextlib.suppress(OSError):
+        if os.path.isfile(program):
+            with open(program, "rb") as file:
+                return _DISPLAY_LIBRARY.search(file.read(_HEAD)) is not None
+    return False
+
+
+@lru_cache(1)
+def _by_program(stamps: tuple[tuple[str, int], ...]) -> dict[str, list[DesktopEntry]]:
+    files = {path.name: path for folder, _ in reversed(stamps) for path in Path(folder).glob("*.desktop")}
+    found: dict[str, list[DesktopEntry]] = {}
+    unwrap = lru_cache(None)(wrappers.unwrap)
+    for _, path in sorted(files.items()):
+        with contextlib.suppress(SasError, OSError, ValueError):
+            if not places.is_roots(path.stat()):
+                continue
+            entry = desktop.read_entry(path)
+            name, *arguments = wrappers.without_env(list(entry.command)) or [""]
+            if entry.in_menu and not entry.in_terminal and (first := places.system_command(name)):
+                program, *passed = unwrap(first)
+                program = os.path.realpath(program)
+                found.setdefault(program, []).append(replace(entry, command=(program, *passed, *arguments)))
+    return found

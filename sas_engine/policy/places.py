@@ -1,0 +1,59 @@
+"""Where a program lies: the way to it, and who could change it."""
+
+import errno
+import os
+import shutil
+import stat
+from collections.abc import Iterator
+
+_SYSTEM_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin:/usr/games"
+_MAX_LINKS = 40
+
+
+def system_command(name: str) -> str | None:
+    """Unlike the caller's own PATH, these folders mean the same on every device."""
+    return shutil.which(name, path=_SYSTEM_PATH)
+
+
+def is_distributions(path: str) -> bool:
+    return path.startswith(("/usr/", "/bin/", "/sbin/", "/lib/")) and not path.startswith("/usr/local/")
+
+
+def steps_to(path: str) -> Iterator[str]:
+    """Every folder, symlink and file that the kernel passes on its way to the absolute `path`."""
+    here, ahead, links = "/", path.split("/")[::-1], 0
+    yield here
+    while ahead:
+        step = os.path.normpath(os.path.join(here, ahead.pop()))
+        if step == here:
+            continue
+        yield step
+        if not os.path.islink(step):
+            here = step
+            continue
+        if (links := links + 1) > _MAX_LINKS:
+            raise OSError(errno.ELOOP, os.strerror(errno.ELOOP), path)
+        target = os.readlink(step)
+        here = "/" if target.startswith("/") else here
+        ahead += target.split("/")[::-1]
+
+
+def only_root_changes(path: str) -> bool:
+    """It stops at the first step that is a user's, so a filesystem of theirs is never entered."""
+    try:
+        return path.startswith("/") and all(map(_is_roots_step, steps_to(path)))
+    except OSError:
+        return False
+
+
+def is_roots(status: os.stat_result) -> bool:
+    writable = status.st_mode & (stat.S_IWGRP | stat.S_IWOTH) and not stat.S_ISLNK(status.st_mode)
+    return status.st_uid == 0 and not writable
+
+
+def _is_roots_step(step: str) -> bool:
+    if not is_roots(status := os.lstat(step)):
+        return False
+    # What a user can mount, such as a USB stick, is mounted nosuid, and may claim any owner.
+    system = status.st_dev in (os.stat("/").st_dev, os.stat("/usr").st_dev)
+    return system or stat.S_ISLNK(status.st_mode) or not os.statvfs(step).f_flag & os.ST_NOSUID

@@ -1,0 +1,66 @@
+"""Which interpreter runs a script or a .jar."""
+
+import os
+import shlex
+
+from sas_engine.errors import BadInput, NotFound
+from sas_engine.policy import places
+from sas_engine.policy.natures import Nature, nature_of
+
+_MAX_LINE = 256
+_USUAL_JAVA = "/usr/bin/java"
+# After these, the file is data or a library, and the code that runs is named some other way.
+_OTHER_CODE = {"-c", "-e", "-E", "-m", "-r", "-I", "-cp", "-classpath", "--class-path", "--eval", "--require"}
+
+
+def interpreter_of(path: str) -> tuple[str, ...]:
+    """Its absolute path, then its arguments. Symlinks are kept, so that it outlasts its own updates."""
+    if nature_of(path) == Nature.JAR:
+        return places.system_command("java") or _USUAL_JAVA, "-jar"
+    with open(path, "rb") as file:
+        line = os.fsdecode(file.readline(_MAX_LINE))
+    if line.endswith("\r\n"):
+        raise BadInput(f"{path} has Windows line endings, so Linux can't start it. Convert it with dos2unix.")
+    # As the kernel does, pass all that follows the interpreter as one argument.
+    words = line[2:].strip().split(None, 1)
+    if words and os.path.basename(words[0]) == "env":
+        words = _behind_env("".join(words[1:]), path)
+    cut_short = len(os.fsencode(line)) == _MAX_LINE and not line.endswith("\n")
+    if not words or not words[0].startswith("/") or "\0" in line or cut_short:
+        raise _unclear(path)
+    if os.path.exists(words[0]) and nature_of(words[0]) not in (Nature.INTERPRETER, Nature.BINARY):
+        raise BadInput(f"The interpreter of {path}, {words[0]}, isn't a binary. Name one in its #! line.")
+    return tuple(words)
+
+
+def file_among(arguments: list[str]) -> int | None:
+    """Which of an interpreter's arguments is the file that it runs, where that is plain."""
+    for at, word in enumerate(arguments):
+        if word in _OTHER_CODE:
+            break
+        if not word.startswith("-"):
+            is_file = word.startswith("/") and os.path.isfile(word)
+            return at if is_file and nature_of(word) in (Nature.SCRIPT, Nature.JAR, Nature.OTHER) else None
+    return None
+
+
+def _behind_env(rest: str, script: str) -> list[str]:
+    try:
+        words = shlex.split(rest.removeprefix("-S").removeprefix("--split-string="))
+    except ValueError:
+        raise _unclear(script) from None
+    if not words or words[0].startswith("-") or "=" in words[0]:
+        raise _unclear(script)
+    if not (program := words[0] if "/" in words[0] else places.system_command(words[0])):
+        raise NotFound(
+            f"{script} runs in {words[0]}, which isn't installed for all users here. "
+            "Install it, or give its full path in the #! line."
+        )
+    return [program, *words[1:]]
+
+
+def _unclear(script: str) -> BadInput:
+    return BadInput(
+        f"The #! line of {script} names no interpreter that SAS can start. "
+        "Write its full path there, without variables or options of env."
+    )
