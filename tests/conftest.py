@@ -19,6 +19,7 @@ pytest_plugins = [
     "tests.support.keys",
     "tests.support.windows",
     "tests.support.kiosk_fixtures",
+    "tests.support.screens",
 ]
 
 SAS = str(Path(sys.executable).with_name("sas"))

@@ -668,8 +668,8 @@
       <translation>取り出す</translation>
     </message>
     <message>
-      <source>Eject and lose unsaved work</source>
-      <translation>未保存の作業を捨てて取り出す</translation>
+      <source>Eject anyway</source>
+      <translation>強制的に取り出す</translation>
     </message>
     <message>
       <source>Eject anyway?</source>
@@ -944,6 +944,10 @@
       <translation>この状態が続く場合は、管理者に連絡してください。</translation>
     </message>
     <message>
+      <source>If you expected a window, look for one that is open already, or tell an administrator.</source>
+      <translation>画面が出ない場合は、すでに開いていないか確認するか、管理者に連絡してください。</translation>
+    </message>
+    <message>
       <source>Import</source>
       <translation>インポート</translation>
     </message>
@@ -1162,6 +1166,10 @@
     <message>
       <source>Leave the cards in until they are done.</source>
       <translation>完了するまでカードを抜かないでください。</translation>
+    </message>
+    <message>
+      <source>Leave your apps open: they can save their work once the card is open again.</source>
+      <translation>アプリは閉じないでください。もう一度カードを開くと、作業を保存できます。</translation>
     </message>
     <message>
       <source>Left out {path}: {reason}</source>
@@ -1580,6 +1588,10 @@
       <translation>環境設定</translation>
     </message>
     <message>
+      <source>Press a key or move the pointer to keep it open.</source>
+      <translation>続けて使うには、キーを押すかポインターを動かしてください。</translation>
+    </message>
+    <message>
       <source>Print or save the recovery codes now. Each opens its card without a key, and SAS keeps no copy.</source>
       <translation>回復コードを今すぐ印刷または保存してください。鍵がなくてもカードを開けるコードで、SAS は控えを残しません。</translation>
     </message>
@@ -1964,8 +1976,16 @@
       <translation>ポリシーの最新版をカードに書き込みます。マウント中のカードにはすぐ反映されます。</translation>
     </message>
     <message>
+      <source>The card is about to lock</source>
+      <translation>まもなくカードをロックします</translation>
+    </message>
+    <message>
       <source>The card is damaged</source>
       <translation>カードが壊れています</translation>
+    </message>
+    <message>
+      <source>The card is locked.</source>
+      <translation>カードをロックしました。</translation>
     </message>
     <message>
       <source>The card is sound: {amount}</source>
@@ -1984,12 +2004,20 @@
       <translation>しばらく使われなかったため、カードをロックしました。</translation>
     </message>
     <message>
+      <source>The card locks in {seconds} s</source>
+      <translation>あと {seconds} 秒でカードをロックします</translation>
+    </message>
+    <message>
       <source>The card was locked at logout.</source>
       <translation>ログアウト時にカードをロックしました。</translation>
     </message>
     <message>
       <source>The card was locked when the device went to sleep.</source>
       <translation>端末がスリープしたため、カードをロックしました。</translation>
+    </message>
+    <message>
+      <source>The card was locked with the screen.</source>
+      <translation>画面がロックされたため、カードをロックしました。</translation>
     </message>
     <message>
       <source>The card was repaired</source>
@@ -2278,6 +2306,10 @@
     <message>
       <source>{minutes} min left</source>
       <translation>残り {minutes} 分</translation>
+    </message>
+    <message>
+      <source>{name} ended as soon as it started</source>
+      <translation>{name} は起動後すぐに終了しました</translation>
     </message>
     <message>
       <source>{name}, revision {revision}</source>

@@ -23,6 +23,8 @@ _POLL_MS = 300
 class Link(QObject):
     changed = Signal()
     failed = Signal(SasError)
+    launched = Signal(str, mounts.Start)
+    """An app's title, and what became of it."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -109,7 +111,12 @@ class Link(QObject):
     def launch(self, app: App) -> None:
         if (card := self.card) and (folder := card.folder):
             command = [app.path, *app.shortcut.arguments]
-            jobs.start(self, lambda _: mounts.start_app(command, folder), lambda _: None, self.failed.emit)
+            jobs.start(
+                self,
+                lambda _: mounts.start_and_watch(command, folder),
+                lambda start: self.launched.emit(app.title, start),
+                self.failed.emit,
+            )
             self.act(Action.KEEP_OPEN)
 
     def _request(self, action: Action, meanwhile: CardState | None, call: Callable[[], object]) -> None:

@@ -9,8 +9,7 @@ from sas_admin.ui.language import tr
 from sas_admin.ui.theme import Tone
 from sas_engine.api.kiosk import CardState, Cause, KioskCard
 from sas_engine.errors import Denied, SasError
-
-WARNING_SECONDS = 60
+from sas_engine.host.presence import WARNING_SECONDS
 
 
 class Action(Enum):
@@ -64,7 +63,8 @@ def scene_of(card: KioskCard | None, *, lacks_apps: bool = False) -> Scene:
             return Scene("clock", Tone.ACCENT, title, _leave_it_in(), Choice(tr("Ejecting…")))
         case CardState.SAFE:
             again = Choice(tr("Open it again"), Action.OPEN)
-            return Scene("success", Tone.GOOD, tr("Safe to remove"), _why_locked(card.cause), again)
+            scene = Scene("success", Tone.GOOD, tr("Safe to remove"), _why_locked(card), again)
+            return replace(scene, glyph="lock", tone=Tone.WARNING) if card.cut_off else scene
         case CardState.PULLED:
             advice = tr("Put the card back in, then check your last changes. Next time, eject it first.")
             dismiss = Choice(tr("OK"), Action.DISMISS)
@@ -89,7 +89,7 @@ def in_use_scene(card: KioskCard, apps: list[str]) -> Scene:
     else:
         advice = tr("Close whatever is working on the card, then eject again.")
     eject = Choice(tr("Eject"), Action.EJECT)
-    asides = Choice(tr("Go back"), Action.STAY), Choice(tr("Eject and lose unsaved work"), Action.FORCE)
+    asides = Choice(tr("Go back"), Action.STAY), Choice(tr("Eject anyway"), Action.FORCE)
     return Scene("warning", Tone.WARNING, tr("The card is still in use"), advice, eject, asides, urgent=True)
 
 
@@ -121,18 +121,21 @@ def _open(card: KioskCard, lacks_apps: bool) -> Scene:
         title=tr("About to lock"),
         advice=tr("It locks in {seconds} s. Save your work.", seconds=math.ceil(card.locks_in)),
         asides=(Choice(tr("Keep it open"), Action.KEEP_OPEN),),
-        urgent=True,
     )
 
 
-def _why_locked(cause: Cause | None) -> str:
+def _why_locked(card: KioskCard) -> str:
     reasons: dict[Cause | None, str] = {
         Cause.IDLE: tr("The card locked itself because it wasn't being used."),
         Cause.SUSPEND: tr("The card was locked when the device went to sleep."),
         Cause.LOGOUT: tr("The card was locked at logout."),
+        Cause.SCREEN_LOCK: tr("The card was locked with the screen."),
         Cause.WITHDRAWN: tr("An administrator's change locked the card."),
     }
-    return reasons.get(cause, tr("Everything is saved, and the card is locked."))
+    if not card.cut_off:
+        return reasons.get(card.cause, tr("Everything is saved, and the card is locked."))
+    advice = tr("Leave your apps open: they can save their work once the card is open again.")
+    return "\n".join((reasons.get(card.cause, tr("The card is locked.")), advice))
 
 
 def _remedy(cause: Cause | None) -> str:

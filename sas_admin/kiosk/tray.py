@@ -11,6 +11,7 @@ from sas_admin.ui import icons
 from sas_admin.ui.language import tr
 from sas_admin.ui.theme import Tone
 from sas_admin.ui.widgets import add_action
+from sas_engine.api.mounts import Start
 
 
 class Tray(QSystemTrayIcon):
@@ -23,6 +24,7 @@ class Tray(QSystemTrayIcon):
         self.activated.connect(self._on_activated)
         link.changed.connect(self._refresh)
         link.failed.connect(lambda: window.come_forward())
+        link.launched.connect(self._on_launched)
         self._refresh()
 
     def _refresh(self) -> None:
@@ -51,6 +53,10 @@ class Tray(QSystemTrayIcon):
             add_action(menu, scene.button.text, functools.partial(self._link.act, scene.button.action))
         menu.addSeparator()
         add_action(menu, tr("Quit"), QApplication.quit)
+
+    def _on_launched(self, title: str, start: Start) -> None:
+        if start is Start.ENDED:
+            self._window.come_forward()
 
     def _on_activated(self, reason: QSystemTrayIcon.ActivationReason) -> None:
         if reason != QSystemTrayIcon.ActivationReason.Context:

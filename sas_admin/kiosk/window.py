@@ -15,6 +15,7 @@ from sas_admin.ui.feedback import Banner
 from sas_admin.ui.language import tr
 from sas_admin.ui.theme import Tone
 from sas_admin.ui.widgets import Button, Glyph, Kind, Label, Line, clear, column, frame, row
+from sas_engine.api.mounts import Start
 from sas_engine.errors import SasError
 
 WIDTH, HEIGHT = 640, 480
@@ -22,6 +23,7 @@ WIDTH, HEIGHT = 640, 480
 _BANNER_MS = 8000
 _LONGEST_DETAIL = 240
 _LONGEST_ADVICE = 160
+_LONGEST_TITLE = 40
 
 
 class TouchButton(Button):
@@ -71,6 +73,7 @@ class KioskWindow(QWidget):
         self._banner_time.timeout.connect(self.banner.hide)
         link.changed.connect(self._refresh)
         link.failed.connect(self._fail)
+        link.launched.connect(self._tell_of_launch)
         self._refresh()
 
     def come_forward(self, *, take_keyboard: bool = True) -> None:
@@ -223,6 +226,17 @@ class KioskWindow(QWidget):
         card = self._link.card
         if card and card.folder and not QDesktopServices.openUrl(QUrl.fromLocalFile(str(card.folder))):
             self.banner.say(Tone.ACCENT, tr("Your files are in this folder"), str(card.folder))
+
+    def _tell_of_launch(self, title: str, start: Start) -> None:
+        name = _cut(title, _LONGEST_TITLE)
+        if start is Start.RUNNING:
+            self.banner.say(Tone.GOOD, tr("Started {name}", name=name))
+        else:
+            advice = tr(
+                "If you expected a window, look for one that is open already, or tell an administrator."
+            )
+            self.banner.say(Tone.WARNING, tr("{name} ended as soon as it started", name=name), advice)
+        self._banner_time.start()
 
     def _fail(self, error: SasError) -> None:
         self.banner.say(Tone.DANGER, words.headline(error), _cut(str(error), _LONGEST_DETAIL))

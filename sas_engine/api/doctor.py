@@ -1,19 +1,22 @@
 """Whether this machine has what SAS needs, for the user who asks. No check changes anything or prompts."""
 
+import contextlib
 import importlib.util
 import os
 import shutil
 import stat
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 
-from sas_engine.api import kiosk
+from sas_engine.api import kiosk, needs
 from sas_engine.device.udisks import check_udisks
-from sas_engine.errors import Denied, SasError, Unavailable
+from sas_engine.errors import Denied, SasError, Unavailable, from_os_error
+from sas_engine.host.desktop.finding import Desktop
 from sas_engine.keys import os_keyring, pkcs11_access
 from sas_engine.launch import sealing
+from sas_engine.policy import store
 
 __all__ = ["Finding", "Verdict", "examine"]
 
@@ -50,6 +53,9 @@ def examine() -> list[Finding]:
         "udisks": _udisks,
         "landlock": _landlock,
         "kiosk": _kiosk,
+        "sealing": _sealing,
+        "policies": _policies,
+        "desktop": _desktop,
     }
     return [Finding(name, *check()) for name, check in checks.items()]
 
@@ -61,6 +67,13 @@ def _ok(detail: str) -> _Outcome:
 def _from_error(verdict: Verdict, error: SasError) -> _Outcome:
     cause, _, remedy = str(error).rpartition(". ")
     return (verdict, f"{cause}.", remedy) if cause else (verdict, remedy, "Mend that and try again.")
+
+
+def _from_lacks(lacks: Iterable[needs.Lack], otherwise: str) -> _Outcome:
+    if not (found := list(lacks)):
+        return _ok(otherwise)
+    details, remedies = [lack.detail for lack in found], [lack.remedy for lack in found]
+    return Verdict.LIMITED, " ".join(dict.fromkeys(details)), " ".join(dict.fromkeys(remedies))
 
 
 def _is_root() -> bool:
@@ -161,3 +174,35 @@ def _kiosk() -> _Outcome:
     if _is_root() and not enrolled:
         return Verdict.LIMITED, "The kiosk service runs, and nobody is enrolled.", enroll
     return _ok("The kiosk service answers.")
+
+
+def _sealing() -> _Outcome:
+    return _from_lacks(needs.of_sealing(), "Apps can be sealed.")
+
+
+def _policies() -> _Outcome:
+    """The enrolment's, and this user's own. One that can't be read hides no other."""
+    found: list[needs.Lack] = []
+
+    @contextlib.contextmanager
+    def reading() -> Iterator[None]:
+        try:
+            yield
+        except (SasError, OSError) as error:
+            failure = error if isinstance(error, SasError) else from_os_error(error, "read")
+            _, detail, remedy = _from_error(Verdict.LIMITED, failure)
+            found.append(needs.Lack(detail, remedy or "", fatal=True))
+
+    with reading():
+        found += kiosk.enrolment_lacks()
+    for name in store.names():
+        with reading():
+            found += needs.of_policies([store.load(name)])
+    return _from_lacks(found, "No policy here needs anything that this machine lacks.")
+
+
+def _desktop() -> _Outcome:
+    desktop = Desktop.of(os.environ)
+    if not desktop.name:
+        return _ok("This session has no desktop to check.")
+    return _from_lacks(needs.of_desktop(desktop), "Input counts as activity, and a lock is announced.")

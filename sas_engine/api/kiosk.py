@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from sas_engine import audit
 from sas_engine.api.inventory import lost_card_ids
@@ -23,6 +23,9 @@ from sas_engine.kiosk.settings import MAX_IDLE_SECONDS, KioskSettings
 from sas_engine.kiosk.status import CardState, Cause, KioskCard
 from sas_engine.policy import store
 
+if TYPE_CHECKING:
+    from sas_engine.launch.needs import Lack
+
 __all__ = [
     "MAX_IDLE_SECONDS",
     "BundleInfo",
@@ -37,6 +40,7 @@ __all__ = [
     "create_bundle",
     "enroll",
     "enrolment_info",
+    "enrolment_lacks",
     "kiosk_cards",
     "open_cards",
     "require_root",
@@ -133,6 +137,15 @@ def enrolment_info() -> EnrolmentInfo | None:
     """None if the device isn't enrolled, or the caller isn't root."""
     installed = enrolment.load() if os.geteuid() == 0 else None
     return _describe(installed) if installed else None
+
+
+def enrolment_lacks() -> list["Lack"]:
+    """What the enrolment's policies and settings need, and this device lacks. Only root is told."""
+    # Imported here, so that a user's `sas kiosk open` doesn't wait for it.
+    from sas_engine.api import needs
+
+    installed = enrolment.load() if os.geteuid() == 0 else None
+    return list(needs.of_kiosk(installed.settings, installed.load_policies())) if installed else []
 
 
 def become_service(cards: Sequence[Path] = ()) -> NoReturn:

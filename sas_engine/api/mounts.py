@@ -1,7 +1,10 @@
 """Mounting cards, starting apps on them, and unmounting them. A mount is known by its folder."""
 
+import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from enum import Enum, auto
 from pathlib import Path
 from typing import NoReturn
 
@@ -9,6 +12,7 @@ from sas_engine.api.cards import STORED_KEYS, Unlocking, unlock_card
 from sas_engine.device.file import FileDevice
 from sas_engine.errors import SasError
 from sas_engine.fleet.inventory import State, open_inventory
+from sas_engine.host.processes import Process
 from sas_engine.launch.run import run_app, start_app
 from sas_engine.mount.options import MountOptions
 from sas_engine.mount.remote import (
@@ -26,6 +30,7 @@ __all__ = [
     "MountOptions",
     "MountState",
     "MountStatus",
+    "Start",
     "apply_policy",
     "list_mounts",
     "mount",
@@ -34,11 +39,20 @@ __all__ = [
     "mount_status",
     "mounted_policy",
     "run_app",
+    "start_and_watch",
     "start_app",
     "unmount",
 ]
 
 _DEFAULTS = MountOptions()
+_SETTLING_SECONDS = 3
+_GLANCE_SECONDS = 0.05
+
+
+class Start(Enum):
+    RUNNING = auto()
+    ENDED = auto()
+    """It was gone at once: it failed, had nothing to show, or handed over to a copy that was running."""
 
 
 def mount(
@@ -54,6 +68,23 @@ def mount_in_foreground(
 ) -> NoReturn:
     """Replace this process with the mount process."""
     become_mount(*_open(card, folder, unlocking, options))
+
+
+def start_and_watch(command: Sequence[str], folder: Path) -> Start:
+    """As `start_app`, and then see whether the app is still there a moment later."""
+    before = set(mount_status(folder).running)
+    pid, deadline = start_app(command, folder), time.monotonic() + _SETTLING_SECONDS
+    with suppress(OSError), Process(pid) as process:
+        while process.alive():
+            if time.monotonic() > deadline:
+                return Start.RUNNING
+            time.sleep(_GLANCE_SECONDS)
+    # It may have left a child to do the work.
+    while set(mount_status(folder).running) - before:
+        if time.monotonic() > deadline:
+            return Start.RUNNING
+        time.sleep(_GLANCE_SECONDS)
+    return Start.ENDED
 
 
 def _open(

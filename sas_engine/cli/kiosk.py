@@ -10,7 +10,7 @@ import typer
 from sas_engine.api import kiosk
 from sas_engine.api.keys import InFile, OnToken
 from sas_engine.api.kiosk import BundleInfo, EnrolmentInfo, KioskCard, KioskSettings
-from sas_engine.cli.durations import parse_duration, spell_duration
+from sas_engine.cli.durations import parse_idle, spell_duration
 from sas_engine.cli.output import JsonFlag, print_fields, print_json, print_table, say, warn
 from sas_engine.cli.secrets import (
     PassphraseFile,
@@ -21,7 +21,6 @@ from sas_engine.cli.secrets import (
     secrets_from,
 )
 from sas_engine.cli.tokens import refuse_token_options, with_token
-from sas_engine.errors import BadInput
 
 commands = typer.Typer(help="Open cards at a click, for users who have no key.", no_args_is_help=True)
 
@@ -58,6 +57,9 @@ def bundle(
     write_through: Annotated[
         bool, typer.Option("--write-through", help="Put each change on the card before its call returns.")
     ] = False,
+    lock_with_screen: Annotated[
+        bool, typer.Option("--lock-with-screen", help="Lock a user's cards when their screen locks.")
+    ] = False,
     passphrase_file: PassphraseFile = None,
     key_passphrase_file: Annotated[
         Path | None, secret_file("--key-passphrase-file", "The passphrase of a protected key file.")
@@ -66,7 +68,7 @@ def bundle(
     as_json: JsonFlag = False,
 ) -> None:
     """Write keys, policies, lost cards and settings to one file, under a passphrase."""
-    settings = KioskSettings(parse_idle(idle), open_on_insert, write_through)
+    settings = KioskSettings(parse_idle(idle), open_on_insert, write_through, lock_with_screen)
     secrets = secrets_from(key_passphrase_file, pin_file, passphrase_option="--key-passphrase-file")
     passphrase = new_passphrase(passphrase_file)
     info = kiosk.create_bundle(
@@ -101,8 +103,11 @@ def enroll(
         refuse_token_options(on_token)
     destination = None if store is None else on_token if store is KioskStore.TOKEN else InFile()
     info, changed = kiosk.enroll(file, given_passphrase(passphrase_file, file), users or (), destination)
+    notices = [f"{lack.detail} {lack.remedy}" for lack in kiosk.enrolment_lacks()]
+    for notice in notices:
+        warn(notice)
     if as_json:
-        print_json({"changed": changed, **asdict(info)})
+        print_json({"changed": changed, **asdict(info), "notices": notices})
         return
     _print_enrolment(info)
     say("Enrolled." if changed else "Already enrolled with this bundle. Nothing was changed.")
@@ -160,6 +165,8 @@ def close_cards(
 ) -> None:
     """Put everything on your open cards, and lock them."""
     closed = kiosk.close_cards(card, force=force)
+    if apps := sorted({app for each in closed for app in each.cut_off}):
+        warn(f"Still running: {', '.join(apps)}. To save their work, open the card again.")
     if as_json:
         print_json(closed)
     elif not closed:
@@ -185,15 +192,6 @@ def status(as_json: JsonFlag = False) -> None:
             say(detail)
 
 
-def parse_idle(text: str) -> int:
-    """Seconds, or 0 for never. A bare number is refused, since its unit would be a guess."""
-    if text.strip().lower() in ("never", "0"):
-        return 0
-    if (seconds := parse_duration(text)) is None:
-        raise BadInput(f"'{text[:40]}' isn't an idle time. Give one such as 90s, 15m or 2h, or never.")
-    return seconds
-
-
 def _bundle_fields(info: BundleInfo) -> dict[str, object]:
     policies = ", ".join(f"{name} (revision {revision})" for name, revision in info.policies.items())
     return {
@@ -202,6 +200,7 @@ def _bundle_fields(info: BundleInfo) -> dict[str, object]:
         "Policies": policies or "those on the cards",
         "Lost cards": info.lost,
         "Idle lock": spell_duration(info.settings.idle_seconds) if info.settings.idle_seconds else "never",
+        "Screen lock": "locks the card" if info.settings.lock_with_screen else "leaves the card open",
         "Opens": "on insertion" if info.settings.open_on_insert else "at a click",
         "Writes": "write-through" if info.settings.write_through else "write-back",
     }

@@ -8,6 +8,7 @@ import typer
 from sas_engine.api import mounts
 from sas_engine.api.cards import Unlocking
 from sas_engine.api.mounts import MountOptions, MountState, MountStatus
+from sas_engine.cli.durations import parse_idle, spell_duration
 from sas_engine.cli.output import JsonFlag, print_json, print_table, say, warn
 from sas_engine.cli.sizes import spell_size
 from sas_engine.cli.unlocking import CardArgument, with_unlocking
@@ -36,11 +37,33 @@ def mount(
         bool,
         typer.Option("--keep-owners", help="As root, open it to all users by each file's owner and mode."),
     ] = False,
+    idle: Annotated[
+        str,
+        typer.Option(
+            metavar="DURATION",
+            help="Lock the card after so long with no use or input: 90s, 15m, 2h or never.",
+        ),
+    ] = "never",
+    lock_on_sleep: Annotated[
+        bool | None,
+        typer.Option(
+            "--lock-on-sleep/--no-lock-on-sleep",
+            help="Lock the card before the machine sleeps. Default: with --idle.",
+            show_default=False,
+        ),
+    ] = None,
     foreground: Annotated[bool, typer.Option("--foreground", help="Stay until it is unmounted.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Mount a card on an empty or new folder."""
-    options = MountOptions(user, read_only, write_through, keep_owners)
+    options = MountOptions(
+        user,
+        read_only,
+        write_through,
+        keep_owners,
+        idle_seconds=parse_idle(idle),
+        lock_on_sleep=lock_on_sleep,
+    )
     if foreground:
         mounts.mount_in_foreground(card, Path(folder), unlocking, options)
     mounted = mounts.mount(card, Path(folder), unlocking, options)
@@ -50,6 +73,9 @@ def mount(
         print_json(mounted)
         return
     say(f"Mounted {mounted.label or card} on {mounted.folder}{', read-only' * mounted.read_only}.")
+    idling = [f"after {spell_duration(options.idle_seconds)} idle"] * bool(options.idle_seconds)
+    if locks := idling + ["on sleep"] * mounted.locks_on_sleep:
+        say(f"It locks {', and '.join(locks)}.")
     if mounted.policy:
         say("Start an approved app with `sas run APP`.")
 

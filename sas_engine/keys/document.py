@@ -18,12 +18,12 @@ _SALT_SIZE = 32
 Document = dict[str, Any]
 
 
-def dump(kind: str, fields: Document) -> bytes:
+def dump(kind: str, fields: Document, version: int = VERSION) -> bytes:
     """`kind` is a noun for messages too, such as "key file"."""
-    return json.dumps({"sas": kind, "version": VERSION, **fields}, indent=2).encode() + b"\n"
+    return json.dumps({"sas": kind, "version": version, **fields}, indent=2).encode() + b"\n"
 
 
-def parse(kind: str, content: bytes, source: object) -> Document:
+def parse(kind: str, content: bytes, source: object, newest: int = VERSION) -> Document:
     """`source` says in messages where the content came from."""
     try:
         document = json.loads(content)
@@ -32,7 +32,7 @@ def parse(kind: str, content: bytes, source: object) -> Document:
     if not isinstance(document, dict) or document.get("sas") != kind:
         raise BadInput(f"{source} isn't a SAS {kind}, or is cut short. Check the path, or copy it again.")
     with well_formed(source):
-        if document["version"] > VERSION:
+        if document["version"] > newest:
             raise Unavailable(f"{source} was written by a newer SAS. Update SAS on this machine.")
     return document
 
@@ -46,11 +46,11 @@ def well_formed(source: object) -> Iterator[None]:
         raise Damaged(f"{source} is damaged. Restore it from a backup or an export.") from None
 
 
-def seal(kind: str, payload: bytes, passphrase: str, **public: str) -> bytes:
+def seal(kind: str, payload: bytes, passphrase: str, version: int = VERSION, /, **public: str) -> bytes:
     """A document that gives up `payload` only for the passphrase, and only as this `kind`."""
     salt = os.urandom(_SALT_SIZE)
     sealed = wrap(stretch(encode_passphrase(passphrase), salt), payload, kind.encode())
-    return dump(kind, {**public, "salt": to_text(salt), "sealed": to_text(sealed)})
+    return dump(kind, {**public, "salt": to_text(salt), "sealed": to_text(sealed)}, version)
 
 
 def unseal(document: Document, passphrase: str, source: object) -> bytes:

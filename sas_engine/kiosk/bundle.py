@@ -1,7 +1,7 @@
 """The bundle: all that a kiosk needs, in one file under a passphrase."""
 
 import contextlib
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from sas_engine.errors import AlreadyExists, BadInput, NotFound, from_os_error
 from sas_engine.host import home
 from sas_engine.keys import document
 from sas_engine.keys.base import KEY_SIZE, Key
-from sas_engine.kiosk.settings import KioskSettings
+from sas_engine.kiosk.settings import NEWEST_VERSION, KioskSettings
 from sas_engine.policy.policy import Policy
 
 MAX_SIZE = 64 << 20
@@ -53,9 +53,11 @@ def write_bundle(path: Path, bundle: Bundle, passphrase: str) -> None:
         "keys": {key.name: document.to_text(key.secret) for key in bundle.keys},
         "policies": [document.to_text(policy.to_bytes()) for policy in bundle.policies],
         "lost": sorted(bundle.lost),
-        "settings": asdict(bundle.settings),
+        "settings": bundle.settings.to_fields(),
     }
-    content = document.seal(_KIND, document.dump(_KIND, fields), passphrase)
+    # The outer version refuses before a passphrase is tried, and the inner one can't be altered.
+    version = bundle.settings.format_version
+    content = document.seal(_KIND, document.dump(_KIND, fields, version), passphrase, version)
     if len(content) > MAX_SIZE:
         raise BadInput(f"The bundle would exceed {MAX_SIZE >> 20} MiB. Put fewer policies in it.")
     try:
@@ -72,11 +74,11 @@ def read_sealed(path: Path) -> document.Document:
         raise from_os_error(error, "read") from None
     if len(content) > MAX_SIZE:
         raise BadInput(f"{path} is too large to be a SAS kiosk bundle. Check the path.")
-    return document.parse(_KIND, content, path)
+    return document.parse(_KIND, content, path, NEWEST_VERSION)
 
 
 def read_bundle(path: Path, passphrase: str) -> Bundle:
-    fields = document.parse(_KIND, document.unseal(read_sealed(path), passphrase, path), path)
+    fields = document.parse(_KIND, document.unseal(read_sealed(path), passphrase, path), path, NEWEST_VERSION)
     with document.well_formed(path):
         keys = tuple(Key(name, document.from_text(secret)) for name, secret in dict(fields["keys"]).items())
         if not keys or any(len(key.secret) != KEY_SIZE for key in keys):

@@ -26,7 +26,7 @@ from sas_engine.keys.file import InFile
 from sas_engine.keys.pkcs11_access import WrongPin, choose_token
 from sas_engine.keys.token import OnToken
 from sas_engine.kiosk.bundle import Bundle
-from sas_engine.kiosk.settings import KioskSettings
+from sas_engine.kiosk.settings import NEWEST_VERSION, KioskSettings
 from sas_engine.policy.policy import Policy
 
 _KIND = "kiosk enrolment"
@@ -111,7 +111,7 @@ def load() -> Enrolment | None:
     except FileNotFoundError:
         return None
     try:
-        fields = document.parse(_KIND, content, path)
+        fields = document.parse(_KIND, content, path, NEWEST_VERSION)
         return Enrolment(
             tuple(fields["users"]),
             datetime.fromisoformat(fields["issued"]).astimezone(UTC),
@@ -224,9 +224,10 @@ def _save(enrolment: Enrolment) -> None:
     fields = asdict(enrolment) | {
         "issued": enrolment.issued.isoformat(),
         "lost": sorted(enrolment.lost),
+        "settings": enrolment.settings.to_fields(),
         "folder": enrolment.folder.name,
     }
-    home.replace_file(enrolment_path(), document.dump(_KIND, fields))
+    home.replace_file(enrolment_path(), document.dump(_KIND, fields, enrolment.settings.format_version))
 
 
 def _remove_unused() -> None:

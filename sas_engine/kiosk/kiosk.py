@@ -12,8 +12,10 @@ from dataclasses import dataclass, replace
 
 from sas_engine.audit import user_name
 from sas_engine.errors import BadInput, Busy, Denied, DeviceFault, NotFound, SasError, from_os_error
+from sas_engine.host.logins import Logins
 from sas_engine.host.registry import Record
 from sas_engine.kiosk import enrolment, folders
+from sas_engine.kiosk.attendance import Attendance
 from sas_engine.kiosk.enrolment import Enrolment
 from sas_engine.kiosk.readers import Media
 from sas_engine.kiosk.seat import Seat
@@ -37,12 +39,13 @@ class _Pulled:
 
 
 class Kiosk:
-    """`_attending` is taken before `_lock`, and alone covers the examining of cards.
+    """`_attending` is taken before `_lock`, and alone covers the examining of cards and `_attendance`.
 
     A card that is slow to answer therefore never delays the locking of another. `cards` takes neither.
     """
 
     def __init__(self, worker: Worker, media: Callable[[], Media]) -> None:
+        self.logins = Logins()
         self._worker = worker
         self._media = media
         self._attending = threading.Lock()
@@ -52,7 +55,7 @@ class Kiosk:
         self._enrolment: Enrolment | None = None
         self._enrolment_mark: object = ()
         self._enrolment_fault: SasError | None = None
-        self._at_the_screen: set[int] = set()
+        self._attendance = Attendance()
         self._asleep = self._stopped = False
 
     def admit(self, uid: int, *, or_root: bool = False) -> None:
@@ -145,8 +148,10 @@ class Kiosk:
                     self._close(seat, cause)
             self._forget(lambda each: uid in (each.user, None))
 
-    def set_users_at_the_screen(self, uids: set[int]) -> None:
-        self._at_the_screen = uids
+    @property
+    def locks_with_screen(self) -> bool:
+        enrolled = self._enrolment
+        return bool(enrolled and enrolled.settings.lock_with_screen)
 
     @property
     def _idle_limit(self) -> int:
@@ -155,6 +160,9 @@ class Kiosk:
     @property
     def _resting(self) -> bool:
         return self._asleep or self._stopped
+
+    def _is_locked_out(self, uid: int | None) -> bool:
+        return self.locks_with_screen and uid is not None and self.logins.is_locked_out(uid)
 
     def _require_enrolled(self, uid: int) -> None:
         if self._enrolment_fault:
@@ -172,10 +180,14 @@ class Kiosk:
         return chosen
 
     def _tend(self) -> None:
+        inputs = self._attendance.last_inputs(self._seats, self._idle_limit, self.logins)
         with self._lock:
+            for seat in self._seats:
+                seat.note_input(inputs.get(seat.user, 0.0))
             self._follow_enrolment()
             self._follow_cards()
             self._forget(lambda each: each.until < time.monotonic())
+        self._attendance.warn(self._seats, self._idle_limit)
         self._examine()
 
     def _follow_enrolment(self) -> None:
@@ -236,6 +248,8 @@ class Kiosk:
             self._close(seat)
         elif seat.card.locks_in == 0:
             self._close(seat, Cause.IDLE)
+        elif self._is_locked_out(seat.user):
+            self._close(seat, Cause.SCREEN_LOCK)
 
     def _adopt(self, record: Record) -> None:
         """Take over a mount that a killed service left, or clear it away."""
@@ -275,13 +289,15 @@ class Kiosk:
         elif not enrolled.settings.open_on_insert:
             return
         elif len(users) > 1:
-            users &= self._at_the_screen
-        if inserted and len(users) == 1 and not self._resting:
+            users &= self.logins.at_the_screen
+        if inserted and len(users) == 1 and not self._resting and not any(map(self._is_locked_out, users)):
             self._mount(seat, users.pop())
 
     def _mount(self, seat: Seat, uid: int) -> None:
         if self._resting:
             raise Busy("The device is going to sleep, or the service is stopping. Try again in a moment.")
+        if self._is_locked_out(uid):
+            raise Denied("Your screen is locked. Unlock it, then open the card.")
         card, seat.user = seat.card, uid
         if any(other.mount and other.card.id == card.id for other in self._seats):
             detail = "A copy of this card is open already. Take one of them out."

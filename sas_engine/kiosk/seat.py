@@ -81,6 +81,9 @@ class Seat:
         self._used_at = time.monotonic()
         self.card = replace(self.card, locks_in=idle_limit or None)
 
+    def note_input(self, moment: float) -> None:
+        self._used_at = max(self._used_at, moment)
+
     def follow(self, idle_limit: int) -> MountState | None:
         """Bring `card` up to date with its mount. None: the mount was taken off its folder."""
         assert self.mount
@@ -106,7 +109,10 @@ class Seat:
             raise
         self.mount = None
         self.examine_at = None if clean else 0.0
-        self.become(*(CardState.SAFE, cause) if clean else (CardState.READY, Cause.INTERRUPTED))
+        if clean:
+            self._show(KioskCard(CardState.SAFE, before.id, before.label, cause, cut_off=before.in_use_by))
+        else:
+            self.become(CardState.READY, Cause.INTERRUPTED)
         return clean
 
     def _locks_in(self, idle_limit: int) -> float | None:

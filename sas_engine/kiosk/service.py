@@ -14,6 +14,7 @@ from sas_engine.errors import Busy, ExitCode, SasError, from_os_error
 from sas_engine.host import home, kernel
 from sas_engine.kiosk.client import socket_path
 from sas_engine.kiosk.kiosk import Kiosk
+from sas_engine.kiosk.logind import KioskListener
 from sas_engine.kiosk.readers import FixedCards, Readers
 from sas_engine.kiosk.server import listening, serve_clients
 from sas_engine.kiosk.worker import Worker
@@ -30,7 +31,7 @@ def serve(cards: Sequence[Path]) -> None:
     kernel.hide_memory()
     worker = Worker()
     # Imported after the fork, so that the helper doesn't carry it.
-    from sas_engine.kiosk.logind import follow_logind
+    from sas_engine.host import logind
 
     signal.pthread_sigmask(signal.SIG_BLOCK, _ENDING_SIGNALS)
     stirred, ending = threading.Event(), threading.Event()
@@ -46,7 +47,10 @@ def serve(cards: Sequence[Path]) -> None:
             _start(wait_for_signal)
             # Clients wait in the backlog meanwhile, so none hears of a kiosk that hasn't seen its cards.
             kiosk.tend()
-            threads = [_start(lambda: serve_clients(listener, kiosk)), _start(lambda: follow_logind(kiosk))]
+            threads = [
+                _start(lambda: serve_clients(listener, kiosk)),
+                _start(lambda: logind.follow(KioskListener(kiosk))),
+            ]
             logging.getLogger(__name__).info("Listening at %s.", socket_path())
             while not ending.is_set():
                 worker.check()

@@ -33,6 +33,7 @@ class Cause(StrEnum):
     IDLE = "idle"
     SUSPEND = "suspend"
     LOGOUT = "logout"
+    SCREEN_LOCK = "screen-lock"
     WITHDRAWN = "withdrawn"
     """The enrolment no longer covers the card or its user."""
     INTERRUPTED = "interrupted"
@@ -64,7 +65,7 @@ def cause_of(error: SasError) -> Cause | None:
 
 @dataclass(frozen=True, slots=True)
 class KioskCard:
-    """The fields from `folder` on are set while the card is open."""
+    """The fields from `folder` to `notices` are set while the card is open."""
 
     state: CardState
     id: str = ""
@@ -83,6 +84,8 @@ class KioskCard:
     """The seconds that it may yet go unused. None: it never locks for that."""
     in_use_by: tuple[str, ...] = ()
     notices: tuple[str, ...] = ()
+    cut_off: tuple[str, ...] = ()
+    """The apps that were running when it locked. They may hold work that isn't on the card."""
 
     def to_fields(self) -> dict[str, object]:
         fields = {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -97,6 +100,7 @@ class KioskCard:
             "folder": known["folder"] and Path(known["folder"]),
             "in_use_by": tuple(known["in_use_by"]),
             "notices": tuple(known["notices"]),
+            "cut_off": tuple(known.get("cut_off", ())),
         }
         return cls(**known | typed)
 

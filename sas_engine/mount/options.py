@@ -4,7 +4,9 @@ import os
 import pwd
 from dataclasses import dataclass
 
-from sas_engine.errors import Denied, NotFound
+from sas_engine.errors import BadInput, Denied, NotFound
+
+MAX_IDLE_SECONDS = 7 * 24 * 3600
 
 
 @dataclass(frozen=True, slots=True)
@@ -15,6 +17,17 @@ class MountOptions:
     write_through: bool = False
     keep_owners: bool = False
     accept_older: bool = False
+    idle_seconds: int = 0
+    """How long the card may go without use or input before it locks. 0: for ever."""
+    lock_on_sleep: bool | None = None
+    """None: with an idle time, where there is a logind. Nothing mounts a locked card again."""
+
+    def __post_init__(self) -> None:
+        check_idle_time(self.idle_seconds)
+
+    @property
+    def locks_on_sleep(self) -> bool:
+        return bool(self.idle_seconds) if self.lock_on_sleep is None else self.lock_on_sleep
 
     def identity(self) -> tuple[int, int]:
         """The uid and gid that the card's files appear to have."""
@@ -24,6 +37,11 @@ class MountOptions:
             option = "--keep-owners" if self.keep_owners else "--for"
             raise Denied(f"Only root can open a card to other users. Leave out {option}, or use sudo.")
         return own if uid == own[0] else (uid, gid)
+
+
+def check_idle_time(seconds: int) -> None:
+    if not 0 <= seconds <= MAX_IDLE_SECONDS:
+        raise BadInput("The idle time is out of range. Give at most 7 days, or never.")
 
 
 def _look_up(user: str) -> tuple[int, int]:

@@ -7,6 +7,7 @@ import signal
 import threading
 from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sas_engine.device.file import FileDevice
 from sas_engine.errors import DeviceFault, SasError
@@ -20,6 +21,9 @@ from sas_engine.mount.journal import Journal
 from sas_engine.mount.options import MountOptions
 from sas_engine.mount.session import Session
 from sas_engine.mount.view import View
+
+if TYPE_CHECKING:
+    from sas_engine.mount.locking import Locking
 
 _ENDING_SIGNALS = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
 
@@ -59,6 +63,7 @@ def serve_card(
         session = Session(card, folder, view, launcher, journal.decided, write_through=options.write_through)
         for packed in order.pop("policies"):
             session.offer(unpack(packed))
+        locking = _locking(session, options)
         listener = stack.enter_context(registry.register(folder, path, session.user))
 
         def ready() -> None:
@@ -67,6 +72,8 @@ def serve_card(
             control = Control(listener, session, launcher)
             control.start()
             threading.Thread(target=_end_on_signal, args=(session,), daemon=True).start()
+            if locking:
+                locking.start()
             on_ready(session)
 
         with folders.made(folder):
@@ -75,12 +82,23 @@ def serve_card(
                 session.notices += notices if view.other_users else []
             session.serve(ready)
         failure = _close(card)
+        if locking and locking.reason:
+            locking.clear_folder()
+            journal.locked(folder, locking.reason)
 
     journal.unmounted(folder, failure)
     if control:
         control.finish(failure)
     if failure:
         raise failure
+
+
+def _locking(session: Session, options: MountOptions) -> "Locking | None":
+    if not (options.idle_seconds or options.locks_on_sleep):
+        return None
+    from sas_engine.mount.locking import Locking
+
+    return Locking(session, options)
 
 
 def _close(card: Card) -> SasError | None:

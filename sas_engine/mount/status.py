@@ -61,6 +61,9 @@ class MountStatus:
     running: tuple[str, ...] = ()
     """The launched apps that haven't ended."""
     notices: tuple[str, ...] = ()
+    locks_in: float | None = None
+    """The seconds that it may yet go without use or input. None: it doesn't lock itself for that."""
+    locks_on_sleep: bool = False
 
 
 def status_of(record: Record) -> MountStatus:

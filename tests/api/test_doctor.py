@@ -5,17 +5,22 @@ from importlib.metadata import version
 
 import pytest
 
-from sas_engine.api import doctor
+from sas_engine.api import doctor, needs
 from sas_engine.api.doctor import Verdict
 from sas_engine.launch import sealing
+from sas_engine.policy import store
+from sas_engine.policy.policy import Policy
 from tests.conftest import SAS
 
 CHECKS = ["libfuse", "fusermount", "fuse-device", "keyring", "token", "udisks", "landlock", "kiosk"]
+CHECKS += ["sealing", "policies", "desktop"]
 
 
 @pytest.fixture(autouse=True)
 def no_real_service(sas_home, monkeypatch):
     monkeypatch.setenv("SAS_SOCKET", str(sas_home / "no-service"))
+    for name in "DISPLAY", "WAYLAND_DISPLAY":
+        monkeypatch.delenv(name, raising=False)
 
 
 def finding(check):
@@ -80,6 +85,26 @@ def test_tokens_are_named_and_a_broken_module_is_reported(softhsm, monkeypatch, 
 def test_any_version_of_landlock_will_do(abi, verdict, monkeypatch):
     monkeypatch.setattr(sealing, "landlock_abi", lambda: abi)
     assert finding("landlock").verdict is verdict
+
+
+def test_what_sealing_lacks_is_reported_alone_and_for_each_policy_that_needs_it(monkeypatch):
+    missing = needs.Lack("There is no sandbox.", "Install one.", fatal=True)
+    monkeypatch.setattr(needs, "lacks", lambda policy: [missing] * policy.sealed)
+    for name in "open", "shut", "broken":
+        store.create(Policy(name, sealed=name == "shut"))
+    store.path_of("broken").write_text("sealed = ")
+    assert finding("sealing").detail == missing.detail
+    found = finding("policies").detail
+    assert "Policy shut: There is no sandbox." in found and "broken" in found and "Policy open" not in found
+
+
+def test_a_desktop_is_checked_for_input_and_for_a_way_to_warn(screen, monkeypatch, tmp_path):
+    monkeypatch.setenv("DISPLAY", screen.environment["DISPLAY"])
+    assert finding("desktop").detail == "Input counts as activity, and a lock is announced."
+    monkeypatch.delenv("DISPLAY")
+    monkeypatch.setenv("WAYLAND_DISPLAY", str(tmp_path / "no-compositor"))
+    found = finding("desktop")
+    assert "swayidle" in found.remedy and "can't be shown" in found.detail
 
 
 def test_an_enrolled_device_fails_until_its_service_runs(kiosk, user):

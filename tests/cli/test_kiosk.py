@@ -1,11 +1,12 @@
 import json
+import shutil
 from pathlib import Path
 
 import pytest
 
 from sas_engine import audit
-from sas_engine.api import keys, policies
-from sas_engine.cli.kiosk import parse_idle
+from sas_engine.api import approvals, keys, policies
+from sas_engine.cli.durations import parse_idle
 from sas_engine.errors import BadInput, ExitCode
 from sas_engine.kiosk.settings import KioskSettings
 
@@ -35,11 +36,41 @@ def test_a_bundle_enrolls_unattended_once_and_an_older_one_is_refused(sas, passp
         "idle_seconds": 300,
         "open_on_insert": False,
         "write_through": True,
+        "lock_with_screen": False,
     }
     assert "before the one in force" in sas(*enroll, SAMPLE, expect=ExitCode.OLDER_COPY).stderr
 
     assert json.loads(sas("kiosk", "unenroll", "--json").stdout) == {"changed": True, "users": []}
     assert [event.detail.split()[0] for event in audit.read()[-3:]] == ["Wrote", "Enrolled", "Ended"]
+
+
+def test_enrolment_and_the_doctor_say_what_the_device_lacks(sas, passphrase, tmp_path, monkeypatch):
+    monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", f"unix:path={tmp_path}/no-bus")
+    monkeypatch.setenv("SAS_SOCKET", str(tmp_path / "no-service"))
+    keys.create_key("office", keys.InFile())
+    policies.create_policy("field")
+    editor, viewer = (
+        shutil.copy("/usr/bin/cat", tmp_path / "editor"),
+        shutil.copy("/usr/bin/ls", tmp_path / "viewer"),
+    )
+    approvals.allow("field", [editor, viewer, "tee"])
+    file = tmp_path / "bundle"
+    sas("kiosk", "bundle", file, "--key=office", "--policy=field", "--lock-with-screen", *passphrase)
+    policies.delete_policy("field")
+    editor.unlink()
+    shutil.copy("/usr/bin/true", viewer)
+
+    done = sas("kiosk", "enroll", file, "--user=nobody", *passphrase, "--json")
+    enrolled = json.loads(done.stdout)
+    assert enrolled["bundle"]["settings"]["lock_with_screen"]
+    (found,) = (
+        each
+        for each in json.loads(sas("doctor", "--json", expect=None).stdout)
+        if each["check"] == "policies"
+    )
+    for words in "doesn't have editor.", "version of viewer isn't approved", "a screen lock won't lock":
+        assert all(words in said for said in (done.stderr, " ".join(enrolled["notices"]), found["detail"]))
+    assert "tee" not in found["detail"] and found["verdict"] == "limited"
 
 
 def test_enrolment_refuses_an_unknown_user_and_an_option_that_would_be_ignored(sas, passphrase, sas_home):

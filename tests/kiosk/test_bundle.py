@@ -1,10 +1,12 @@
 import json
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
 
 from sas_engine.errors import AlreadyExists, BadInput, NotFound, Unavailable, WrongSecret
+from sas_engine.keys import document
 from sas_engine.kiosk import bundle
 from sas_engine.kiosk.bundle import Bundle, next_issue, read_bundle, write_bundle
 from sas_engine.kiosk.settings import KioskSettings
@@ -26,6 +28,25 @@ def test_the_stored_sample_opens():
     assert read_bundle(SAMPLE, PASSPHRASE) == CONTENTS
 
 
+def test_the_stored_sample_of_version_2_opens():
+    settings = replace(CONTENTS.settings, lock_with_screen=True)
+    assert read_bundle(SAMPLE.parents[1] / "kiosk-v2/office.bundle", PASSPHRASE) == replace(
+        CONTENTS, settings=settings
+    )
+
+
+@pytest.mark.parametrize(("lock_with_screen", "version"), [(False, 1), (True, 2)])
+def test_only_a_bundle_that_locks_with_the_screen_has_version_2(lock_with_screen, version, tmp_path):
+    path = tmp_path / "bundle"
+    write_bundle(
+        path, replace(CONTENTS, settings=KioskSettings(lock_with_screen=lock_with_screen)), PASSPHRASE
+    )
+    outer = json.loads(path.read_bytes())
+    inner = json.loads(document.unseal(outer, PASSPHRASE, path))
+    assert outer["version"] == inner["version"] == version
+    assert ("lock_with_screen" in inner["settings"]) is lock_with_screen
+
+
 def test_a_bundle_shows_nothing_and_is_private(tmp_path):
     path = tmp_path / "bundle"
     write_bundle(path, CONTENTS, PASSPHRASE)
@@ -41,7 +62,7 @@ def test_a_wrong_passphrase_or_an_altered_bundle_is_refused(tmp_path):
     fields, path = json.loads(SAMPLE.read_bytes()), tmp_path / "bundle"
     for content, error in (
         (json.dumps(fields | {"sealed": "AAAA" + fields["sealed"][4:]}), WrongSecret),
-        (json.dumps(fields | {"version": 2}), Unavailable),
+        (json.dumps(fields | {"version": 3}), Unavailable),
         (json.dumps(fields | {"sas": "key file"}), BadInput),
         (json.dumps(fields)[:-20], BadInput),
         ("", BadInput),

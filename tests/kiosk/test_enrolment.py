@@ -1,3 +1,4 @@
+import json
 import shutil
 from dataclasses import replace
 from datetime import timedelta
@@ -37,15 +38,25 @@ def secrets_in_force():
     return [key.secret for key in load().load_keys()]
 
 
-def test_the_stored_sample_opens(sas_home):
-    shutil.copytree(Path(__file__).parents[1] / "samples/kiosk-v1/kiosk", sas_home / "kiosk")
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_stored_sample_opens(version, sas_home):
+    shutil.copytree(Path(__file__).parents[1] / f"samples/kiosk-v{version}/kiosk", sas_home / "kiosk")
     for path in files(sas_home):
         path.chmod(0o600)
     stored = load()
     assert (stored.users, stored.lost) == (("nobody",), {"5f" * 16})
-    assert stored.settings == KioskSettings(300, open_on_insert=True)
+    assert stored.settings == KioskSettings(300, open_on_insert=True, lock_with_screen=version == 2)
     assert stored.load_policies() == [Policy("field", revision=7)]
     assert secrets_in_force() == [KEY.secret]
+
+
+def test_an_enrolment_has_version_2_only_while_it_locks_with_the_screen(sas_home):
+    for lock_with_screen, version in (True, 2), (False, 1):
+        install(
+            replace(bundle_of(), settings=KioskSettings(lock_with_screen=lock_with_screen)), ["nobody"], None
+        )
+        stored = json.loads((sas_home / "kiosk/enrolment.json").read_bytes())
+        assert (stored["version"], "lock_with_screen" in stored["settings"]) == (version, lock_with_screen)
 
 
 def test_enrolling_again_writes_nothing_and_all_is_roots_alone(sas_home):
@@ -99,7 +110,7 @@ def test_a_damaged_or_newer_enrolment_is_refused_and_can_be_removed(sas_home):
     install(bundle_of(), ["nobody"], None)
     path = enrolment.enrolment_path()
     sound = path.read_text()
-    for content, error in (sound[:50], Damaged), (sound.replace('"version": 1', '"version": 2'), Unavailable):
+    for content, error in (sound[:50], Damaged), (sound.replace('"version": 1', '"version": 3'), Unavailable):
         path.write_text(content)
         with pytest.raises(error):
             install(bundle_of(), ["nobody"], None)

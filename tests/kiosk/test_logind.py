@@ -6,7 +6,7 @@ from jeepney import HeaderFields, message_bus, new_signal
 from jeepney.io.blocking import open_dbus_connection
 
 from sas_engine.api.kiosk import CardState, Cause
-from sas_engine.errors import Busy
+from sas_engine.errors import Busy, Denied
 from sas_engine.mount.folder import holds_card
 from tests.support.kiosk_fixtures import MANAGER, MockLogind
 from tests.support.mounts import wait_until
@@ -96,3 +96,42 @@ def test_only_logind_is_believed(logind, system_bus, kiosk, user):
         stranger.send_and_get_reply(message_bus.GetId())
     logind.log_in("c1", user.uid)
     assert logind.held() and kiosk.cards()[0].state is CardState.OPEN
+
+
+def test_a_screen_lock_locks_the_card_only_where_the_bundle_says_so(logind, system_bus, kiosk, user):
+    kiosk.insert(kiosk.new_card())
+    kiosk.enroll()
+    kiosk.start(system_bus=system_bus)
+    wait_until(lambda: logind.listings)
+    logind.log_in("screen", user.uid)
+    logind.log_in("admin", 0, state="online")
+    kiosk.open()
+    logind.ask_to_lock("screen")
+    logind.hint_locked("screen", True)
+    assert kiosk.cards()[0].state is CardState.OPEN
+
+    kiosk.enroll(lock_with_screen=True)
+    assert kiosk.wait_for("safe").cause is Cause.SCREEN_LOCK
+    with pytest.raises(Denied, match="screen is locked"):
+        kiosk.open()
+    logind.hint_locked("screen", False)
+
+    for lock in logind.ask_to_lock, lambda name: logind.hint_locked(name, True):
+        kiosk.open()
+        lock("admin")
+        assert kiosk.cards()[0].state is CardState.OPEN
+        lock("screen")
+        assert kiosk.wait_for("safe").cause is Cause.SCREEN_LOCK
+
+
+def test_a_card_that_goes_in_at_a_locked_screen_stays_locked(logind, system_bus, kiosk, user):
+    kiosk.enroll(open_on_insert=True, lock_with_screen=True)
+    kiosk.start(system_bus=system_bus)
+    wait_until(lambda: logind.listings)
+    logind.log_in("screen", user.uid)
+    logind.hint_locked("screen", True)
+    kiosk.insert(kiosk.new_card())
+    kiosk.wait_for("ready")
+    logind.hint_locked("screen", False)
+    assert kiosk.cards()[0].state is CardState.READY
+    assert kiosk.open()[0].state is CardState.OPEN

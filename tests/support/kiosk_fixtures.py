@@ -36,6 +36,7 @@ class MockLogind:
         self.inhibitors = []
         """The arguments of each call of Inhibit, and the end of its pipe that logind keeps."""
         self.listings = 0
+        self._locked = {}
         self._bus = open_dbus_connection(address, enable_fds=True)
         self._bus.send(message_bus.RequestName(LOGIND))
         self._thread = threading.Thread(target=self._serve, daemon=True)
@@ -71,11 +72,23 @@ class MockLogind:
         """A logout that leaves processes behind, of which logind says nothing."""
         self.sessions = self.sessions | {name: (*self.sessions[name][:3], "closing")}
 
+    def ask_to_lock(self, name):
+        self._signal(new_signal(DBusAddress(f"/session/{name}", LOGIND, f"{LOGIND}.Session"), "Lock"))
+
+    def hint_locked(self, name, locked):
+        self._locked[name] = locked
+        emitter = DBusAddress(f"/session/{name}", LOGIND, "org.freedesktop.DBus.Properties")
+        change = f"{LOGIND}.Session", {"LockedHint": ("b", locked)}, []
+        self._signal(new_signal(emitter, "PropertiesChanged", "sa{sv}as", change))
+
     def _announce(self, member, name):
-        """Twice, since the second look at the sessions shows that the first has been acted on."""
-        for _ in range(2):
+        self._signal(new_signal(MANAGER, member, "so", (name, f"/session/{name}")))
+
+    def _signal(self, signal):
+        """Another follows it, since the second look at the sessions shows that the first was acted on."""
+        for each in signal, new_signal(MANAGER, "SeatNew", "so", ("seat9", "/seat/9")):
             seen = self.listings
-            self._bus.send(new_signal(MANAGER, member, "so", (name, f"/session/{name}")))
+            self._bus.send(each)
             wait_until(lambda seen=seen: self.listings > seen)
 
     def _serve(self):
@@ -88,9 +101,9 @@ class MockLogind:
     def _answer(self, call, member):
         if member == "Inhibit":
             kept, given = os.pipe()
+            self.inhibitors.append((call.body, kept))
             self._bus.send(new_method_return(call, "h", (given,)))
             os.close(given)
-            self.inhibitors.append((call.body, kept))
         elif member == "ListSessions":
             rows = [
                 (name, uid, "", seat, f"/session/{name}") for name, (uid, seat, *_) in self.sessions.items()
@@ -100,7 +113,11 @@ class MockLogind:
         elif member == "GetAll":
             name = call.header.fields[HeaderFields.path].rpartition("/")[2]
             *_, kind, state = self.sessions.get(name, ("user", "closing"))
-            facts = {"Class": ("s", kind), "State": ("s", state)}
+            facts = {
+                "Class": ("s", kind),
+                "State": ("s", state),
+                "LockedHint": ("b", self._locked.get(name, False)),
+            }
             self._bus.send(new_method_return(call, "a{sv}", (facts,)))
 
 

@@ -29,6 +29,7 @@ EVERY_ANSWER = [
     [replace(OPEN, cause=Cause.INTERRUPTED), replace(READY, id="77" * 16)],
     *([replace(READY, state=state)] for state in CardState),
     *([replace(READY, state=CardState.SAFE, cause=cause)] for cause in Cause),
+    *([replace(READY, state=CardState.SAFE, cause=cause, cut_off=("app",))] for cause in (None, *Cause)),
     *([replace(READY, state=CardState.FAILED, cause=cause, detail="Why. " * 99)] for cause in Cause),
 ]
 
@@ -154,5 +155,35 @@ def test_eject_names_the_app_that_an_icon_started_and_can_overrule_it(qtbot, sho
     wait_for_title(qtbot, window, "The card is still in use")
     assert "close Reports," in window.advice.text()
     qtbot.waitUntil(lambda: "Go back" in buttons(window), timeout=PATIENCE)
-    tap(qtbot, buttons(window)["Eject and lose unsaved work"])
+    tap(qtbot, buttons(window)["Eject anyway"])
     wait_for_title(qtbot, window, "Safe to remove")
+    assert "can save their work" in window.advice.text() and "Everything" not in window.advice.text()
+
+
+def test_only_an_app_that_is_still_there_is_said_to_have_started(qtbot, show, kiosk):
+    lasting = approved(
+        "tail", shortcut=Shortcut("Reports", arguments=("-f", "/dev/null", f"--pid={os.getpid()}"))
+    )
+    updated = replace(approved("true"), md5="0" * 32, sha256="0" * 64)
+    kiosk.insert(kiosk.new_card(policy_of(lasting, "false", updated)))
+    kiosk.enroll(users=["root"], idle_seconds=0)
+    kiosk.start()
+    api.open_cards()
+    link, window = show()
+    link.start()
+    qtbot.waitUntil(lambda: "Reports" in buttons(window), timeout=PATIENCE)
+    for title, words in (
+        ("false", "false ended as soon"),
+        ("true", "isn't approved"),
+        ("Reports", "Started Reports"),
+    ):
+        tap(qtbot, buttons(window)[title])
+        qtbot.waitUntil(lambda words=words: words in window.banner.accessibleName(), timeout=PATIENCE)
+
+
+def test_the_window_stays_in_the_tray_for_the_warning(show, apps_on_any_card):
+    """On Wayland, showing it would take the keyboard."""
+    link, window = show()
+    window.hide()
+    link.hear([replace(OPEN, locks_in=30)])
+    assert window.title.text() == "About to lock" and not window.isVisible()

@@ -1,0 +1,102 @@
+"""What this device lacks, for enrolment and `sas doctor` to say before a user finds out."""
+
+import contextlib
+import importlib.util
+import os
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from sas_engine.errors import Unavailable
+from sas_engine.host.desktop import idleness
+from sas_engine.host.desktop.finding import Desktop
+from sas_engine.host.desktop.notification import has_server
+from sas_engine.kiosk.settings import KioskSettings
+from sas_engine.launch.needs import Lack, lacks
+from sas_engine.policy.policy import App, Policy
+from sas_engine.policy.whitelist import AppState, status_of
+
+__all__ = ["Lack", "of_desktop", "of_kiosk", "of_policies", "of_sealing"]
+
+# A policy may list thousands of helpers. The apps with an icon are hashed first.
+_MOST_HASHED = 100
+_MOST_NAMED = 8
+_COMPOSITOR_SECONDS = 0.5
+
+
+def of_sealing() -> list[Lack]:
+    return list(lacks(Policy("any", sealed=True)))
+
+
+def of_policies(policies: Iterable[Policy]) -> Iterator[Lack]:
+    for policy in policies:
+        for lack in (*lacks(policy), *_of_apps(policy)):
+            yield replace(lack, detail=f"Policy {policy.name}: {lack.detail}")
+
+
+def of_kiosk(settings: KioskSettings, policies: Sequence[Policy]) -> Iterator[Lack]:
+    found = list(of_policies(policies))
+    yield from found
+    for lack in of_sealing():
+        if lack.fatal and not any(each.detail.endswith(lack.detail) for each in found):
+            yield replace(lack, detail=f"If a card has a sealed policy: {lack.detail}")
+    if settings.lock_with_screen:
+        from sas_engine.host import logind
+
+        if not logind.answers():
+            detail = "logind doesn't answer, so a screen lock won't lock cards."
+            yield Lack(detail, "Install the package libpam-systemd, and start systemd-logind.", fatal=False)
+
+
+def of_desktop(desktop: Desktop) -> Iterator[Lack]:
+    """For locking when idle."""
+    if not _tells_of_input(desktop):
+        detail = "This desktop doesn't tell of input, which then counts only on a kiosk and on root's mounts."
+        remedy = "Install the package libxss1, and check DISPLAY."
+        if desktop.wayland:
+            remedy = "Install the package swayidle, and use a compositor with ext-idle-notify."
+        yield Lack(detail, remedy, fatal=False)
+    if not (desktop.x11 and importlib.util.find_spec("PySide6")) and not has_server(desktop):
+        remedy = "Run a notification server, or have both SAS's windows and X11 or Xwayland."
+        yield Lack("The warning before a lock can't be shown above other apps here.", remedy, fatal=False)
+
+
+def _tells_of_input(desktop: Desktop) -> bool:
+    with contextlib.ExitStack() as cleanup:
+        for source in [
+            cleanup.enter_context(contextlib.closing(each)) for each in idleness.sources_of(desktop)
+        ]:
+            if isinstance(source, idleness.IdleNotify):
+                time.sleep(_COMPOSITOR_SECONDS)
+            with contextlib.suppress(Unavailable):
+                source.last_input()
+                return not (desktop.wayland and isinstance(source, idleness.ScreenSaver))
+    return False
+
+
+def _of_apps(policy: Policy) -> Iterator[Lack]:
+    # An entry from a checksum list may name no path.
+    placed = sorted(
+        (app for app in policy.apps if app.path.startswith("/")), key=lambda app: not app.shortcut.icon
+    )
+    here: list[App] = []
+    missing: list[App] = []
+    for app in placed:
+        (here if os.path.isfile(app.path) else missing).append(app)
+    if missing:
+        remedy = "Install what is missing, or take it off the policy."
+        yield Lack(f"This device doesn't have {_named(missing)}.", remedy, fatal=True)
+    statuses = (status_of(app) for app in here[:_MOST_HASHED])
+    other = [
+        each.app
+        for each in statuses
+        if each.state is AppState.CHANGED and each.found and not policy.match(each.found)
+    ]
+    if other:
+        remedy = "Install the approved version, or approve this one with `sas policy refresh`."
+        yield Lack(f"This device's version of {_named(other)} isn't approved.", remedy, fatal=True)
+
+
+def _named(apps: Sequence[App]) -> str:
+    more = f" and {len(apps) - _MOST_NAMED:,} more" if len(apps) > _MOST_NAMED else ""
+    return ", ".join(app.name for app in apps[:_MOST_NAMED]) + more

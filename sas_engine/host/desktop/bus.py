@@ -1,0 +1,38 @@
+"""Calls on a desktop's session bus."""
+
+from typing import Any
+
+from sas_engine.errors import Unavailable
+from sas_engine.host.desktop.finding import Desktop
+
+_ANSWER_SECONDS = 2
+
+
+class Service:
+    """An object whose interface is named as its service is. Any failure raises `Unavailable`."""
+
+    def __init__(self, desktop: Desktop, name: str, path: str) -> None:
+        if not desktop.bus:
+            raise Unavailable("This desktop has no session bus.")
+        # Imported here, so that a desktop with no bus doesn't pay for it.
+        from jeepney import DBusAddress
+        from jeepney.io.blocking import open_dbus_connection
+
+        self._address = DBusAddress(path, name, name)
+        try:
+            self._bus = open_dbus_connection(desktop.bus, auth_timeout=_ANSWER_SECONDS)
+        except (OSError, RuntimeError, ValueError) as error:
+            raise Unavailable(f"The session bus doesn't answer ({error}).") from None
+
+    def call(self, method: str, signature: str | None = None, *arguments: object) -> Any:
+        from jeepney import DBusErrorResponse, new_method_call
+        from jeepney.wrappers import unwrap_msg
+
+        message = new_method_call(self._address, method, signature, arguments)
+        try:
+            return unwrap_msg(self._bus.send_and_get_reply(message, timeout=_ANSWER_SECONDS))
+        except (OSError, DBusErrorResponse) as error:
+            raise Unavailable(f"{self._address.bus_name} doesn't answer ({error}).") from None
+
+    def close(self) -> None:
+        self._bus.close()

@@ -1,0 +1,154 @@
+"""Asking a desktop when it last had input. None of these ways shows what the input was.
+
+logind's IdleHint isn't among them: many desktops never set it, which would keep a card open for good.
+"""
+
+import contextlib
+import ctypes
+import math
+import os
+import subprocess
+import time
+from typing import Protocol
+
+from sas_engine.errors import Unavailable
+from sas_engine.host.desktop.bus import Service
+from sas_engine.host.desktop.finding import Desktop
+
+# An app that inhibits idling looks like input with no pause, and no person goes so long without one.
+_UNBROKEN_SECONDS = 300
+_PAUSE_SECONDS = 1
+
+
+class Source(Protocol):
+    """Making one or asking it raises `Unavailable` where the desktop doesn't offer it."""
+
+    def last_input(self) -> float:
+        """On the monotonic clock."""
+
+    def close(self) -> None: ...
+
+
+def sources_of(desktop: Desktop) -> list[Source]:
+    """Xwayland comes last, since it sees only the input of its own clients."""
+    found: list[Source] = []
+    for kind in (Mutter, IdleNotify, ScreenSaver) if desktop.wayland else (ScreenSaver, Mutter):
+        with contextlib.suppress(Unavailable), contextlib.ExitStack() as undo:
+            source: Source = kind(desktop)
+            undo.callback(source.close)
+            source.last_input()
+            undo.pop_all()
+            found.append(source)
+            # Whether the compositor has that protocol shows only later.
+            if kind is not IdleNotify:
+                break
+    return found
+
+
+class Mutter:
+    """GNOME, which has no idle protocol."""
+
+    def __init__(self, desktop: Desktop) -> None:
+        self._monitor = Service(desktop, "org.gnome.Mutter.IdleMonitor", "/org/gnome/Mutter/IdleMonitor/Core")
+
+    def last_input(self) -> float:
+        asked = time.monotonic()
+        return asked - int(self._monitor.call("GetIdletime")[0]) / 1000
+
+    def close(self) -> None:
+        self._monitor.close()
+
+
+class IdleNotify:
+    """Wayland's ext-idle-notify, and KDE's protocol before it, through swayidle."""
+
+    def __init__(self, desktop: Desktop) -> None:
+        # -C keeps the user's own swayidle commands from running a second time.
+        command = [
+            "swayidle",
+            "-w",
+            "-C",
+            os.devnull,
+            "timeout",
+            str(_PAUSE_SECONDS),
+            "printf i",
+            "resume",
+            "printf r",
+        ]
+        try:
+            self._process = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                bufsize=0,
+                env=desktop.environment(),
+            )
+        except OSError:
+            raise Unavailable("swayidle isn't installed.") from None
+        assert self._process.stdout
+        self._news = self._process.stdout
+        os.set_blocking(self._news.fileno(), False)
+        self._last = -math.inf
+        self._busy_until = time.monotonic() + _UNBROKEN_SECONDS
+        # Until it has had time to fail or to report a pause, its silence says nothing.
+        self._trusted_at = time.monotonic() + 2 * _PAUSE_SECONDS
+
+    def last_input(self) -> float:
+        now = time.monotonic()
+        if (news := self._news.read(4096)) == b"":
+            raise Unavailable("The compositor has no idle protocol, or has ended.")
+        if news and b"r" in news:
+            self._last, self._busy_until, self._trusted_at = now, now + _UNBROKEN_SECONDS, now
+        if news and news.endswith(b"i"):
+            self._busy_until = now
+        if self._trusted_at <= now < self._busy_until:
+            self._last = now
+        return self._last
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        self._news.close()
+
+
+class _ScreenSaverInfo(ctypes.Structure):
+    _fields_ = (
+        ("window", ctypes.c_ulong),
+        ("state", ctypes.c_int),
+        ("kind", ctypes.c_int),
+        ("til_or_since", ctypes.c_ulong),
+        ("idle", ctypes.c_ulong),
+        ("event_mask", ctypes.c_ulong),
+    )
+
+
+class ScreenSaver:
+    """X11's MIT-SCREEN-SAVER extension. Xlib ends the process if the server goes away."""
+
+    def __init__(self, desktop: Desktop) -> None:
+        if not desktop.x11:
+            raise Unavailable("This desktop has no X server.")
+        try:
+            self._xlib, self._extension = ctypes.CDLL("libX11.so.6"), ctypes.CDLL("libXss.so.1")
+        except OSError:
+            raise Unavailable("libXss isn't installed.") from None
+        self._xlib.XOpenDisplay.restype = ctypes.c_void_p
+        self._xlib.XDefaultRootWindow.restype = ctypes.c_ulong
+        # Xlib takes the cookie's file from nowhere else.
+        os.environ.pop("XAUTHORITY", None)
+        if cookies := desktop.variables.get("XAUTHORITY"):
+            os.environ["XAUTHORITY"] = cookies
+        self._display = ctypes.c_void_p(self._xlib.XOpenDisplay(desktop.x11.encode()))
+        if not self._display:
+            raise Unavailable(f"The display {desktop.x11} can't be opened.")
+
+    def last_input(self) -> float:
+        info, asked = _ScreenSaverInfo(), time.monotonic()
+        root = ctypes.c_ulong(self._xlib.XDefaultRootWindow(self._display))
+        if not self._extension.XScreenSaverQueryInfo(self._display, root, ctypes.byref(info)):
+            raise Unavailable("The X server has no screen saver extension.")
+        return asked - int(info.idle) / 1000
+
+    def close(self) -> None:
+        self._xlib.XCloseDisplay(self._display)
