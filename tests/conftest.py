@@ -16,6 +16,8 @@ pytest_plugins = [
     "tests.support.cards",
     "tests.support.mounts",
     "tests.support.users",
+    "tests.support.namespaces",
+    "tests.support.desktop",
     "tests.support.keys",
     "tests.support.windows",
     "tests.support.kiosk_fixtures",

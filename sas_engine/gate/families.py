@@ -17,9 +17,18 @@ class Family:
 
     reaper: int
     started: int
+    starter: int
+    """The process that becomes the app. Until then it prepares the launch on the app's behalf."""
+    uid: int
     app: str
     """The name of the app that was launched."""
-    sealed: bool
+    folder: str
+    """Where the card was mounted then."""
+    sandbox: int | None
+    """For a sealed launch: the reaper's descriptor of its mount namespace."""
+    strict: bool
+    stand_ins: tuple[str, ...]
+    """The SHA-256 of programs that count as the app in this family alone, such as a script's interpreter."""
 
 
 class Families:
@@ -29,9 +38,8 @@ class Families:
         self._lock = threading.Lock()
         self._by_reaper: dict[int, tuple[Process, Family]] = {}
 
-    def add(self, reaper: Process, app: str, *, sealed: bool) -> None:
+    def add(self, reaper: Process, family: Family) -> None:
         """Takes `reaper` over, unless it raises."""
-        family = Family(reaper.pid, reaper.started(), app, sealed)
         with self._lock:
             self._forget_ended()
             if len(self._by_reaper) >= MAX_FAMILIES:

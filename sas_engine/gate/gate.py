@@ -5,6 +5,7 @@ mount. No program can run from there, because a card under a policy is mounted n
 """
 
 import contextlib
+import errno
 import os
 import time
 from collections.abc import Callable, Iterable
@@ -13,7 +14,8 @@ from enum import Enum, auto
 from functools import partial
 from os import stat
 
-from sas_engine.errors import Denied
+from sas_engine.errors import Denied, PosixError
+from sas_engine.gate import homes
 from sas_engine.gate.families import Families, Family
 from sas_engine.gate.hasher import Hasher, Job
 from sas_engine.host.processes import Process, ticks_since_boot
@@ -30,6 +32,7 @@ _REFUSAL_SECONDS = 0.25
 UNLISTED = "The program isn't approved."
 NOT_LAUNCHED = "The app wasn't started with `sas run`."
 NOT_SEALED = "The app was started before the policy sealed its apps."
+NOT_STRICT = "The app was started before the policy became strict."
 OTHER_USER = "The card is mounted for another user."
 UNIDENTIFIED = "The program can't be identified."
 READ_ONLY_APP = "The app may only read."
@@ -70,6 +73,7 @@ class _Regime:
     policy: Policy
     rules: RuleSet
     report: Callable[[Decision], None]
+    has_homes: bool
     outgoing: dict[Digests, tuple[str, int]]
     """Builds that an earlier policy approved: the app's name, and until when."""
     seen: dict[Digests, str] = field(default_factory=dict)
@@ -101,39 +105,54 @@ class _Regime:
 class Grant:
     """What one admitted program may do. Paths are bytes from the card's root, with a leading slash."""
 
-    __slots__ = ("_app", "_caller", "_regime", "unrestricted")
+    __slots__ = ("_app", "_caller", "_home", "_regime", "unrestricted")
 
-    def __init__(self, regime: _Regime, caller: Caller, app: App) -> None:
+    def __init__(self, regime: _Regime, caller: Caller, app: App, home: bytes | None) -> None:
         self._regime = regime
         self._caller = caller
         self._app = app
-        self.unrestricted = regime.rules.unrestricted(app)
+        self._home = home
+        self.unrestricted = regime.rules.unrestricted(app) and not regime.has_homes
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Grant) and other._regime is self._regime and other._app == self._app
 
     def check(self, path: bytes, *, is_dir: bool, write: bool) -> None:
-        access = self._regime.rules.access(self._app, path, is_dir=is_dir)
+        access = self._access(path, is_dir)
         if access is Access.NONE:
             self._regime.refuse(OTHER_APPS_PATH, self._caller, path)
         elif write and access is Access.READ:
             self._regime.refuse(READ_ONLY_APP if self._app.read_only else READ_ONLY_PATH, self._caller, path)
 
     def sees(self, path: bytes, *, is_dir: bool) -> bool:
-        return (
-            self._regime.rules.access(self._app, path, is_dir=is_dir) is not Access.NONE
-            or self._regime.policy.mode is Mode.LEARN
-        )
+        if path == homes.HOMES and self._regime.has_homes:
+            return False
+        return self._access(path, is_dir) is not Access.NONE or self._regime.policy.mode is Mode.LEARN
 
     def check_rename(
         self, old: bytes, new: bytes, *, is_dir: bool, below: Iterable[tuple[bytes, bool]]
     ) -> None:
-        if not self._regime.rules.may_rename(self._app, old, new, is_dir=is_dir, below=below):
+        if not self._stays_at_home(old, new) and not self._regime.rules.may_rename(
+            self._app, old, new, is_dir=is_dir, below=below
+        ):
             self._refuse_new_name(old)
 
     def check_link(self, old: bytes, new: bytes) -> None:
-        if not self._regime.rules.may_link(self._app, old, new):
+        if not self._stays_at_home(old, new) and not self._regime.rules.may_link(self._app, old, new):
             self._refuse_new_name(old)
+
+    def _access(self, path: bytes, is_dir: bool) -> Access:
+        if self._regime.has_homes and homes.is_homely(path):
+            return homes.access(self._home, path, is_dir=is_dir)
+        return self._regime.rules.access(self._app, path, is_dir=is_dir)
+
+    def _stays_at_home(self, old: bytes, new: bytes) -> bool:
+        """No name moves into a home or out of one. Told that it is another device, an app copies instead."""
+        if not (self._regime.has_homes and (homes.is_homely(old) or homes.is_homely(new))):
+            return False
+        if self._home and all(path.startswith(self._home + b"/") for path in (old, new)):
+            return True
+        raise PosixError(errno.EXDEV)
 
     def _refuse_new_name(self, old: bytes) -> None:
         self._regime.refuse(READ_ONLY_APP if self._app.read_only else WAY_ROUND, self._caller, old)
@@ -145,12 +164,23 @@ _Known = tuple[int, _Stamp, _Regime, Grant, Process]
 
 class Gate:
     def __init__(
-        self, policy: Policy, families: Families, report: Callable[[Decision], None], user: int | None
+        self,
+        policy: Policy,
+        families: Families,
+        report: Callable[[Decision], None],
+        user: int | None,
+        *,
+        has_homes: bool = False,
     ) -> None:
-        """`user` is the only one besides root whose apps are admitted; None admits every user's."""
+        """`user` is the only one besides root whose apps are admitted; None admits every user's.
+
+        With `has_homes`, the card has apps' homes already, which stay closed whatever the policy says now.
+        """
         self._families = families
         self._user = user
-        self._regime = _Regime(policy, RuleSet(policy.rules), report, {})
+        self._regime = _Regime(
+            policy, RuleSet(policy.rules), report, has_homes or policy.keeps_home_on_card, {}
+        )
         self._known: dict[int, _Known] = {}
         self._hasher = Hasher()
         self._waiting: dict[int, tuple[Job, int]] = {}
@@ -160,12 +190,17 @@ class Gate:
     def policy(self) -> Policy:
         return self._regime.policy
 
+    def hides_paths(self, policy: Policy) -> bool:
+        """Whether, under `policy`, some path is kept from some app."""
+        return policy.hides_paths or policy.keeps_home_on_card or self._regime.has_homes
+
     def set_policy(self, policy: Policy) -> None:
         """Takes effect with the next request. Files that are open stay open."""
         old, now = self._regime, ticks_since_boot()
         outgoing = old.outgoing | {digests: (name, now) for digests, name in old.seen.copy().items()}
         outgoing = {digests: entry for digests, entry in outgoing.items() if policy.app_named(entry[0])}
-        self._regime = _Regime(policy, RuleSet(policy.rules), old.report, outgoing)
+        has_homes = old.has_homes or policy.keeps_home_on_card
+        self._regime = _Regime(policy, RuleSet(policy.rules), old.report, has_homes, outgoing)
 
     def admit(self, tid: int) -> Grant:
         """Raises `Denied`, and logs why, or `NotYet` while the program is read. Call it from one thread."""
@@ -217,20 +252,27 @@ class Gate:
 
         family, stamp = self._families.of(process), None
         fault = _launch_fault(regime.policy, family)
-        if family and family.reaper == process.pid:
-            # The reaper enters the working directory on its app's behalf.
-            app, caller = regime.policy.app_named(family.app), replace(caller, program="")
+        launched = regime.policy.app_named(family.app) if family else None
+        if family and family.starter == process.pid and not process.has_executed():
+            app, caller = launched, replace(caller, program="")
         else:
             certain = fault if regime.policy.mode is Mode.ENFORCE else None
             caller, stamp = self._identify(regime, process, caller, certain)
             started = family.started if family else process.started()
             app = regime.app_of(caller.digests, started) if caller.digests else None
+            if family and caller.digests and caller.digests.sha256 in family.stand_ins:
+                app = launched
 
         if not app:
             regime.refuse(UNLISTED if caller.digests else UNIDENTIFIED, caller)
         elif fault:
             regime.refuse(fault, caller)
-        return Grant(regime, caller, app or App("", caller.program, None, None)), stamp
+        app = app or App("", caller.program, None, None)
+        # A helper shares the home of the app that started it, unless the rules tell the two apart.
+        shares = family and (
+            regime.policy.mode is Mode.LEARN or _ruled_alike(regime.policy, app.name, family.app)
+        )
+        return Grant(regime, caller, app, homes.home_of(family.app) if family and shares else None), stamp
 
     def _identify(
         self, regime: _Regime, process: Process, caller: Caller, refusal: str | None
@@ -266,10 +308,20 @@ def seals(policy: Policy) -> bool:
     return (policy.sealed or policy.strict) and policy.mode is Mode.ENFORCE
 
 
+def is_strict(policy: Policy) -> bool:
+    return policy.strict and policy.mode is Mode.ENFORCE
+
+
+def _ruled_alike(policy: Policy, one: str, other: str) -> bool:
+    return all((one in rule.apps) == (other in rule.apps) for rule in policy.rules)
+
+
 def _launch_fault(policy: Policy, family: Family | None) -> str | None:
     # Only the launcher can seal an app, so a sealed policy needs it even where it is optional.
     if not family:
         return (
             NOT_LAUNCHED if policy.launcher is Launcher.REQUIRED or policy.sealed or policy.strict else None
         )
-    return NOT_SEALED if seals(policy) and not family.sealed else None
+    if seals(policy) and family.sandbox is None:
+        return NOT_SEALED
+    return NOT_STRICT if is_strict(policy) and not family.strict else None

@@ -139,9 +139,9 @@ class Channel:
         message.fds = received
         return message
 
-    def answer(self, timeout: float | None) -> Message:
+    def answer(self, timeout: float | None, *, fds: int = 0) -> Message:
         """Receive from a mount's own processes, and raise the error that they report."""
-        message = self.receive(timeout, limit=LARGE)
+        message = self.receive(timeout, limit=LARGE, fds=fds)
         if "error" in message:
             kind = getattr(errors, message.field("error", str), None)
             known = isinstance(kind, type) and issubclass(kind, SasError) and kind is not errors.PosixError

@@ -3,6 +3,7 @@
 import ctypes
 import os
 import resource
+from itertools import pairwise
 
 PR_SET_DUMPABLE = 4
 PR_SET_NAME = 15
@@ -32,3 +33,10 @@ def hide_memory() -> None:
     """No core file, and no debugger or /proc reader other than root's."""
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     prctl(PR_SET_DUMPABLE, 0)
+
+
+def close_all_but(*kept: int) -> None:
+    """In a process that was just forked. The standard streams stay."""
+    edges = [2, *sorted(kept), os.sysconf("SC_OPEN_MAX")]
+    for low, high in pairwise(edges):
+        os.closerange(low + 1, high)

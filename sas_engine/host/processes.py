@@ -4,10 +4,13 @@ A number may come to mean another process at any time. An open /proc/PID folder 
 process is gone, everything read through it fails. So each question goes through such a folder.
 """
 
+import contextlib
 import os
 import signal
 import time
 from typing import Self
+
+_PF_FORKNOEXEC = 0x40
 
 
 def ticks_since_boot() -> int:
@@ -46,6 +49,13 @@ class Process:
     def parent_pid(self) -> int:
         return int(self._stat()[1])
 
+    def group(self) -> int:
+        return int(self._stat()[2])
+
+    def has_executed(self) -> bool:
+        """Whether it has executed a program since it was forked."""
+        return not int(self._stat()[6]) & _PF_FORKNOEXEC
+
     def started(self) -> int:
         return int(self._stat()[19])
 
@@ -74,3 +84,13 @@ class Process:
             return os.read(fd, 4096)
         finally:
             os.close(fd)
+
+
+def groups_of_children() -> set[int]:
+    """The process groups of this process's children."""
+    groups = set()
+    for pid in map(int, filter(str.isdigit, os.listdir("/proc"))):
+        with contextlib.suppress(OSError), Process(pid) as process:
+            if process.parent_pid() == os.getpid():
+                groups.add(process.group())
+    return groups

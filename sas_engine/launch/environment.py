@@ -7,7 +7,7 @@ names a library, a plug-in folder or a program.
 import os
 import pwd
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 # The caller's PATH would let them choose the helpers that an app starts.
 SYSTEM_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
@@ -27,8 +27,13 @@ _ALLOWED = {
 }
 
 
-def environment_for(uid: int, offered: Iterable[str], *, own_mount: bool) -> dict[str, str]:
-    """`offered` is the caller's environment, as NAME=value. On their own mount, their HOME holds."""
+def environment_for(
+    uid: int, offered: Iterable[str], *, own_mount: bool, named: Collection[str] = ()
+) -> dict[str, str]:
+    """`offered` is the caller's environment, as NAME=value. On their own mount, their HOME holds.
+
+    `named` are the further variables that the administrator lets through.
+    """
     try:
         user = pwd.getpwuid(uid)
         environment = {"HOME": user.pw_dir, "USER": user.pw_name, "LOGNAME": user.pw_name}
@@ -37,7 +42,7 @@ def environment_for(uid: int, offered: Iterable[str], *, own_mount: bool) -> dic
     environment["PATH"] = SYSTEM_PATH
     for entry in offered:
         name, _, value = entry.partition("=")
-        if _allowed(name, value) or (own_mount and name == "HOME" and os.path.isabs(value)):
+        if _allowed(name, value) or name in named or (own_mount and name == "HOME" and os.path.isabs(value)):
             environment[name] = value
     return environment
 

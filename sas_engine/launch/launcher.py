@@ -5,21 +5,26 @@ memory that held either.
 """
 
 import contextlib
+import importlib
 import os
 import signal
 import threading
+from dataclasses import asdict
 from pathlib import Path
 from typing import NoReturn
 
 from sas_engine.errors import Denied, SasError, Unavailable
-from sas_engine.gate.families import Families
-from sas_engine.gate.gate import Caller, Gate, seals
-from sas_engine.host import kernel
+from sas_engine.gate.families import Families, Family
+from sas_engine.gate.gate import Caller, Gate, is_strict, seals
+from sas_engine.host import kernel, namespaces
 from sas_engine.host.channel import Channel, Closed, Message
 from sas_engine.host.processes import Process
-from sas_engine.launch import reaper
-from sas_engine.policy.digests import digests_of
-from sas_engine.policy.policy import Mode
+from sas_engine.launch import bus, survivors
+from sas_engine.launch.terms import APPROVAL_SECONDS, Approval, Order
+from sas_engine.policy.digests import digests_at, digests_of
+from sas_engine.policy.policy import App, Mode
+
+_REJOIN_SECONDS = 10
 
 
 class Launcher:
@@ -36,50 +41,110 @@ class Launcher:
             _serve(far_end)
         far_end.close()
 
-    def launch(self, client: Channel, gate: Gate, folder: Path) -> None:
+    def launch(self, client: Channel, gate: Gate, folder: Path, card: str) -> None:
         """Hand `client` to a new reaper, and rule on the program that it names."""
-        _, uid, _ = client.peer()
-        sealed = seals(gate.policy)
-        channel, far_end = Channel.pair()
-        with channel:
+        policy, uid = gate.policy, client.peer()[1]
+        order = Order(
+            str(folder),
+            card,
+            seals(policy),
+            is_strict(policy),
+            policy.keeps_home_on_card,
+            [*policy.environment],
+        )
+        # From here on only the reaper speaks to the client.
+        with self._fork([client.fileno()], launch=asdict(order)) as reaper:
             try:
-                with far_end, self._lock:
-                    self._helper.send([client.fileno(), far_end.fileno()], folder=str(folder), sealed=sealed)
-            except Closed:
-                raise Unavailable(
-                    "The card's launcher has ended. Unmount the card and mount it again."
-                ) from None
-            # From here on only the reaper speaks to the client.
-            try:
-                message = channel.receive(reaper.APPROVAL_SECONDS, fds=1)
-                channel.send(in_place=self._approve(message, gate, uid, sealed))
+                request = reaper.receive(APPROVAL_SECONDS, fds=1)
+                app = self._approve(request, gate, uid)
+                reaper.send((), **asdict(self._terms(app, request.field("path", str), gate, uid)))
+                self._found(request.field("pid", int), reaper.receive(APPROVAL_SECONDS), app, order, uid)
+                reaper.send()
             except SasError as error:
-                channel.send_error(error)
+                reaper.send_error(error)
 
-    def _approve(self, message: Message, gate: Gate, uid: int, sealed: bool) -> bool:
-        """Found the family. Returns whether the program may run where it lies, whoever can change it."""
-        (program,) = message.fds
+    def readmit(self, card: str, folder: Path, user: int | None) -> None:
+        """Give the card back to the apps that were running when it was last closed or pulled."""
+        for reaper, family in survivors.of(card, user):
+            with contextlib.suppress(SasError):
+                self.families.add(reaper, family)
+                if family.sandbox is not None:
+                    job = {"sandbox": family.sandbox, "source": str(folder), "target": family.folder}
+                    with self._fork([reaper.fd], **job) as worker:
+                        worker.answer(_REJOIN_SECONDS)
+
+    def _fork(self, fds: list[int], **job: object) -> Channel:
+        """Have the helper fork a process for `job`, and return the way to it."""
+        channel, far_end = Channel.pair()
+        try:
+            with far_end, self._lock:
+                self._helper.send([*fds, far_end.fileno()], **job)
+        except Closed:
+            channel.close()
+            raise Unavailable("The card's launcher has ended. Unmount the card and mount it again.") from None
+        return channel
+
+    def _approve(self, request: Message, gate: Gate, uid: int) -> App | None:
+        (program,) = request.fds
         try:
             digests = digests_of(program)
         finally:
             os.close(program)
-        path, pid = message.field("path", str), message.field("pid", int)
+        path = request.field("path", str)
         try:
-            app = gate.admit_launch(Caller(pid, uid, path, digests))
+            return gate.admit_launch(Caller(request.field("pid", int), uid, path, digests))
         except Denied:
             raise Denied(
                 f"{path} isn't approved by this card's policy, {gate.policy.name}. "
                 "Have an administrator add it with `sas policy allow`, then `sas policy apply`."
             ) from None
-        with contextlib.ExitStack() as cleanup:
-            process = cleanup.enter_context(Process(pid))
-            if process.parent_pid() != self._helper_pid:
-                raise Closed
-            self.families.add(process, app.name if app else "", sealed=sealed)
-            cleanup.pop_all()
+
+    def _terms(self, app: App | None, path: str, gate: Gate, uid: int) -> Approval:
         # A user's own mount doesn't hold against them, and an app in their home needs the files beside it.
         trusted = uid == os.geteuid() and app is not None and app.path == path
-        return trusted or gate.policy.mode is Mode.LEARN
+        app = app or App("", path, None, None)
+        own = (
+            app.shortcut.wrapper_arguments,
+            *(shortcut.arguments for shortcut in (app.shortcut, *app.shortcuts)),
+        )
+        return Approval(
+            app.name,
+            in_place=trusted or gate.policy.mode is Mode.LEARN,
+            interpreter=[*app.interpreter],
+            arguments=[[*arguments] for arguments in own],
+            has_icon=bool(app.shortcut.icon),
+            siblings=[
+                "" if family.sandbox is None else f"/proc/{family.reaper}/fd/{family.sandbox}"
+                for family in self.families.running()
+                if (family.app, family.uid, family.strict) == (app.name, uid, is_strict(gate.policy))
+            ],
+        )
+
+    def _found(self, pid: int, news: Message, app: App | None, order: Order, uid: int) -> None:
+        stand_ins = [
+            *(app.interpreter[:1] if app else ()),
+            *([bus.trash_service()] if news["own_bus"] else ()),
+        ]
+        with contextlib.ExitStack() as cleanup:
+            reaper = cleanup.enter_context(Process(pid))
+            if reaper.parent_pid() != self._helper_pid:
+                raise Closed
+            family = Family(
+                reaper=pid,
+                started=reaper.started(),
+                starter=news.field("starter", int),
+                uid=uid,
+                app=app.name if app else "",
+                folder=order.folder,
+                sandbox=news["sandbox"],
+                strict=order.strict,
+                stand_ins=tuple(
+                    digests_at(path).sha256 for path in stand_ins if path and os.path.isfile(path)
+                ),
+            )
+            self.families.add(reaper, family)
+            cleanup.pop_all()
+        survivors.note(order.card, family)
 
 
 def _serve(engine: Channel) -> NoReturn:
@@ -89,26 +154,34 @@ def _serve(engine: Channel) -> NoReturn:
         nothing = os.open(os.devnull, os.O_RDWR)
         for fd in range(3):
             os.dup2(nothing, fd)
-        os.closerange(3, engine.fileno())
-        os.closerange(engine.fileno() + 1, os.sysconf("SC_OPEN_MAX"))
+        kernel.close_all_but(engine.fileno())
         signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+        # Loaded once for all launches, and without delaying the mount.
+        importlib.import_module("sas_engine.launch.reaper")
         while True:
             order = engine.receive(None, fds=2)
             # If no process can be made, the client sees its connection close.
             with contextlib.suppress(OSError):
                 if os.fork() == 0:
-                    _reap(engine, order)
+                    _work(engine, order)
             for fd in order.fds:
                 os.close(fd)
     finally:
         os._exit(0)
 
 
-def _reap(helper_channel: Channel, order: Message) -> NoReturn:
+def _work(helper_channel: Channel, job: Message) -> NoReturn:
+    from sas_engine.launch import reaper
+
     try:
         helper_channel.close()
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-        client, engine = map(Channel.adopt, order.fds)
-        reaper.launch(client, engine, Path(order.field("folder", str)), sealed=order.field("sealed", bool))
+        subject, engine = job.fds[0], Channel.adopt(job.fds[1])
+        if "launch" in job:
+            reaper.launch(Channel.adopt(subject), engine, Order(**job["launch"]))
+        else:
+            sandbox = os.open(f"fd/{job['sandbox']}", os.O_RDONLY, dir_fd=subject)
+            namespaces.enter_with(sandbox, Path(job["source"]), Path(job["target"]))
+            engine.send()
     finally:
         os._exit(0)

@@ -1,15 +1,13 @@
 """What launching a policy's apps needs of this machine, so that it can be asked before a user taps."""
 
 import os
+import subprocess
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from sas_engine.gate.gate import seals
+from sas_engine.gate.gate import is_strict, seals
+from sas_engine.launch import accessibility, bus, sandbox
 from sas_engine.policy.policy import Policy
-
-BUBBLEWRAP = "/usr/bin/bwrap"
-BUS = "/usr/bin/dbus-daemon"
-BUS_PROXY = "/usr/bin/xdg-dbus-proxy"
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,8 +20,44 @@ class Lack:
 
 def lacks(policy: Policy) -> Iterator[Lack]:
     """For mounts that this user makes. Root's are the kiosk's too."""
-    if seals(policy) and not os.access(BUBBLEWRAP, os.X_OK):
-        yield Lack("Sealed apps need bubblewrap.", "Install the package bubblewrap.", fatal=True)
+    if seals(policy):
+        if failure := _try_a_sandbox():
+            yield Lack(failure[0], failure[1], fatal=True)
+        if not is_strict(policy) and not os.access(accessibility.PROXY, os.X_OK):
+            yield Lack(
+                "Screen readers can't read sealed apps.", "Install the package xdg-dbus-proxy.", fatal=False
+            )
+    if not os.access(bus.DAEMON, os.X_OK):
+        detail = "Desktop apps get no bus of their own, and so no trash and no input method."
+        yield Lack(detail, "Install the package dbus-daemon.", fatal=False)
     for app in policy.apps:
         if app.interpreter and not os.access(app.interpreter[0], os.X_OK):
             yield Lack(f"{app.name} needs {app.interpreter[0]}.", "Install it.", fatal=True)
+
+
+def _try_a_sandbox() -> tuple[str, str] | None:
+    """What is wrong, and the remedy."""
+    install = "Install the package bubblewrap, with the system's updates."
+    if not os.access(sandbox.BUBBLEWRAP, os.X_OK):
+        return "Sealed apps need bubblewrap.", install
+    with open(os.devnull, "rb") as null:
+        command = [
+            sandbox.BUBBLEWRAP,
+            "--unshare-net",
+            "--unshare-ipc",
+            "--ro-bind",
+            "/",
+            "/",
+            "--dev",
+            "/dev",
+        ]
+        command += ["--ro-bind-fd", str(null.fileno()), "/dev/trial", "/bin/true"]
+        done = subprocess.run(command, pass_fds=[null.fileno()], capture_output=True, text=True, env={})
+    if not done.returncode:
+        return None
+    remedy = (
+        install
+        if "Unknown option" in done.stderr
+        else "Have root mount with --for, or allow user namespaces."
+    )
+    return f"Sealed apps get no sandbox here ({done.stderr.strip()}).", remedy

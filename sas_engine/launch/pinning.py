@@ -15,6 +15,8 @@ from typing import NoReturn
 from sas_engine.errors import BadInput, Denied
 from sas_engine.policy.digests import MAX_PROGRAM_SIZE
 
+_INTERPRETED = b"#!", b"PK"
+"""How a script and a .jar start."""
 _MFD_EXEC = 0x10
 _ALL_SEALS = fcntl.F_SEAL_WRITE | fcntl.F_SEAL_GROW | fcntl.F_SEAL_SHRINK | fcntl.F_SEAL_SEAL
 
@@ -33,18 +35,29 @@ class Program:
         os.set_inheritable(self.fd, os.pread(self.fd, 2, 0) == b"#!")
         os.execve(self.fd, argv, environment)
 
+    def place_in(self, private: Path) -> str:
+        """A path for an interpreter to open. Java takes none that leads to a descriptor."""
+        if self.in_place:
+            return self.path
+        copy = private / "script" / os.path.basename(self.path)
+        copy.parent.mkdir()
+        with copy.open("xb") as file:
+            while os.sendfile(file.fileno(), self.fd, os.fstat(file.fileno()).st_size, 1 << 20):
+                pass
+        return str(copy)
+
 
 def pin(path: str) -> Program:
     """Call it with the rights of the user who will run the program."""
     real = Path(os.path.realpath(path, strict=True))
     # Judged before it is opened: what is out of the user's reach now stays so.
-    in_place = all(map(_only_root_changes, [*reversed(real.parents), real]))
+    in_place = all(map(only_root_changes, [*reversed(real.parents), real]))
     # Without O_NONBLOCK, opening a FIFO would wait for a writer.
     fd = os.open(real, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
     status = os.fstat(fd)
     if not stat.S_ISREG(status.st_mode):
         raise BadInput(f"{path} isn't a program. Name one.")
-    if not os.access(real, os.X_OK):
+    if not os.access(real, os.X_OK) and os.pread(fd, 2, 0) not in _INTERPRETED:
         raise Denied(f"{path} may not be executed. Check its permissions, and where it lies.")
     if status.st_size > MAX_PROGRAM_SIZE:
         raise BadInput(f"{path} is larger than {MAX_PROGRAM_SIZE >> 30} GiB. Name a smaller program.")
@@ -56,7 +69,7 @@ def pin(path: str) -> Program:
         os.close(fd)
 
 
-def _only_root_changes(path: Path) -> bool:
+def only_root_changes(path: Path) -> bool:
     status = path.lstat()
     # In a sticky folder such as /tmp, a user can plant a hard link to root's file, and libraries beside it.
     if status.st_uid != 0 or status.st_mode & (stat.S_IWGRP | stat.S_IWOTH):

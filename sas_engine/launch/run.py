@@ -12,9 +12,10 @@ from pathlib import Path
 
 from sas_engine.errors import BadInput, NotFound, SasError, from_os_error
 from sas_engine.host import registry
-from sas_engine.host.channel import Channel, Closed
+from sas_engine.host.channel import Channel, Closed, Message
 from sas_engine.host.registry import Dead, Record
 from sas_engine.launch import terminal
+from sas_engine.launch.pipes import Pipes
 from sas_engine.launch.terminal import Terminal
 
 _FORWARDED = (
@@ -28,10 +29,10 @@ def run_app(command: Sequence[str], folder: Path | None = None, directory: Path 
 
     Call it from the main thread. Where any app may use the card, the app replaces this process.
     """
-    directory = _absolute(directory or Path())
+    chosen, directory = directory is not None, _absolute(directory or Path())
     with _choose(folder, directory, command[1:]).connect() as channel:
-        program, argv, gated = _introduce(channel, command)
-        if not gated:
+        program, argv, terms = _introduce(channel, command)
+        if not terms["gated"]:
             for number in (signal.SIGPIPE, signal.SIGXFSZ):
                 signal.signal(number, signal.SIG_DFL)
             try:
@@ -42,13 +43,18 @@ def run_app(command: Sequence[str], folder: Path | None = None, directory: Path 
                 error.filename = error.filename or program
                 raise from_os_error(error, "start") from None
         streams = [_open_or_null(fd) for fd in range(3)]
-        own = Terminal() if terminal.interactive() else None
+        own = Terminal() if terminal.interactive() and not terms.get("strict") else None
         if own:
             streams = [own.slave if os.isatty(fd) else fd for fd in streams]
-        _request(channel, program, argv, directory, streams, terminal=bool(own), detached=False)
+        pipes = Pipes()
+        if terms.get("sealed") and not terms.get("strict"):
+            streams = pipes.in_place_of_files(streams)
+        manner = {"terminal": bool(own), "detached": False, "directory_chosen": chosen}
+        _request(channel, program, argv, directory, streams, **manner)
         if own:
             os.close(own.slave)
-        status = _attend(channel, own)
+        with pipes:
+            status = _attend(channel, own)
     return status if status >= 0 else 128 - status
 
 
@@ -57,8 +63,8 @@ def start_app(command: Sequence[str], folder: Path, directory: Path | None = Non
     record = _record_at(folder)
     directory = _absolute(directory or record.folder)
     with record.connect() as channel, open(os.devnull, "r+b", buffering=0) as null:
-        program, argv, gated = _introduce(channel, command)
-        if gated:
+        program, argv, terms = _introduce(channel, command)
+        if terms["gated"]:
             _request(channel, program, argv, directory, [null.fileno()] * 3, terminal=False, detached=True)
             return channel.answer(None).field("started", int)
         import subprocess
@@ -113,8 +119,8 @@ def _lives(record: Record) -> bool:
     return True
 
 
-def _introduce(channel: Channel, command: Sequence[str]) -> tuple[str, list[str], bool]:
-    """The program's path and argv, and whether the card has a gate.
+def _introduce(channel: Channel, command: Sequence[str]) -> tuple[str, list[str], Message]:
+    """The program's path and argv, and what the mount says of its launches.
 
     The policy may know the program behind a wrapper script, or by a name that isn't on PATH.
     """
@@ -126,7 +132,7 @@ def _introduce(channel: Channel, command: Sequence[str]) -> tuple[str, list[str]
         found = command[0]
     if not found:
         raise NotFound(f"There is no program called {name}. Check the name, or give its path.")
-    return found, list(command), answer.field("gated", bool)
+    return found, list(command), answer
 
 
 def _which(name: str) -> str:

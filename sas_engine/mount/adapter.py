@@ -31,7 +31,7 @@ class Adapter:
         self._requests = Requests(card, view, gate, self._loop)
         self._uses = 0
         self.last_used = time.monotonic()
-        self._loop.caches_names = not (view.other_users and gate and gate.policy.hides_paths)
+        self._loop.caches_names = not (view.other_users and gate and gate.hides_paths(gate.policy))
         self.stop = self._loop.stop
         """From any thread: make `serve` return soon, even if the mount is busy."""
 

@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable
 
 from sas_engine.errors import Denied, SasError, Unavailable
+from sas_engine.gate.gate import is_strict, seals
 from sas_engine.host.channel import LARGE, SMALL, VERSION, Channel, Malformed, Message
 from sas_engine.host.reception import Reception
 from sas_engine.launch.launcher import Launcher
@@ -83,8 +84,9 @@ class Control:
         # Only a hint of where to look. Whatever the client then names is checked by its digests.
         found = message.field("found", str)
         app = gate.policy.app_behind(found) if found else gate.policy.app_named(message.field("name", str))
-        client.send(gated=True, instead=app and app.path and [app.path, *app.shortcut.wrapper_arguments])
-        self._launcher.launch(client, gate, session.folder)
+        instead = app and app.path and [app.path, *app.shortcut.wrapper_arguments]
+        client.send(gated=True, instead=instead, sealed=seals(gate.policy), strict=is_strict(gate.policy))
+        self._launcher.launch(client, gate, session.folder, session.card_id)
 
     def _unmount(self, client: Channel, message: Message) -> None:
         uid, force = client.peer()[1], message.field("force", bool)

@@ -9,6 +9,7 @@ from sas_engine.errors import Denied, PosixError
 from sas_engine.fs.filesystem import Filesystem
 from sas_engine.fs.inode import Inode
 from sas_engine.gate.gate import Gate, Grant
+from sas_engine.gate.homes import is_homely
 from sas_engine.mount.paths import NUMBERED, Paths
 from sas_engine.mount.view import View
 
@@ -26,21 +27,20 @@ class Permissions:
         # the owner's bits here saves the request that the kernel makes after each change to a folder.
         self._checks_modes = not view.other_users and view.uid != 0
         self.uses = 0
-        """Grows whenever the card is used."""
+        """Grows whenever the card is used. What apps do in their homes doesn't count: some never stop."""
 
     def admit(self) -> Grant | None:
         """Refuse an outsider. Return the caller's grant if there is more to check."""
         if self._gate:
             grant = self._gate.admit(self.caller.pid)
-            self.uses += 1
             return None if grant.unrestricted else grant
         if self._users and self.caller.uid not in self._users:
             raise Denied("The card is mounted for another user.")
-        self.uses += 1
         return None
 
     def look_up(self, path: bytes) -> Inode | None:
         grant = self.admit()
+        self.uses += not is_homely(path)
         inode, named = self._paths.stat(path), not path.startswith(NUMBERED)
         if self._checks_modes and named:
             self._require(self._paths.split(path)[0], os.X_OK)
@@ -53,6 +53,7 @@ class Permissions:
     def reach(self, path: bytes, access: int = 0, *, write: bool = False) -> int:
         """The inode at `path`. Its mode must grant `access`; `write` marks a change that needs no bit."""
         grant = self.admit()
+        self.uses += not is_homely(path)
         ino = self._paths.lookup(path)
         if grant:
             self._check_each_name(grant, path, self._fs.stat(ino), write=write or bool(access & os.W_OK))
@@ -75,6 +76,7 @@ class Permissions:
 
     def writable_place(self, path: bytes) -> tuple[int, bytes]:
         self._paths.changing(path)
+        self.uses += not is_homely(path)
         place = self._paths.split(path)
         if self._checks_modes:
             self._require(place[0], os.W_OK | os.X_OK)

@@ -22,6 +22,7 @@ from sas_engine.fs.card import Card
 from sas_engine.fs.inode import Inode, Owner
 from sas_engine.fs.schema import NAME_MAX, ROOT
 from sas_engine.gate.gate import Gate, Grant
+from sas_engine.gate.homes import is_homely
 from sas_engine.host.processes import Process
 from sas_engine.mount import binding
 from sas_engine.mount.listings import AFTER_DOTS, BATCH, Listings
@@ -54,6 +55,8 @@ class Handle:
     ino: int
     opener: int
     """The thread that opened it."""
+    counts: bool = True
+    """Whether using it is a use of the card."""
     synchronous: bool = False
     filtered: tuple[bytes, Grant] | None = None
     """For a folder that a restricted app opened: its path, and what filters its entries."""
@@ -169,7 +172,7 @@ class Requests:
 
     def create(self, path: bytes, mode: int, info: Pointer) -> None:
         inode = self._fs.create(*self._new_entry(path), mode, self._owner())
-        self._open_file(inode.ino, info[0])
+        self._open_file(path, inode.ino, info[0])
 
     def open(self, path: bytes, info: Pointer) -> None:
         file = info[0]
@@ -177,25 +180,27 @@ class Requests:
         ino = self._reach(path, access)
         if access & os.W_OK:
             self._fs.store.check_writable()
-        self._open_file(ino, file)
+        self._open_file(path, ino, file)
 
     def read(self, _: bytes | None, buffer: Pointer, size: int, offset: int, info: Pointer) -> int:
-        self.permissions.uses += 1
+        handle = self.handles[info[0].fh]
+        self.permissions.uses += handle.counts
         start = position = addressof(buffer.contents)
-        for part in self._fs.data.read(self._fs.stat(self.handles[info[0].fh].ino), offset, size):
+        for part in self._fs.data.read(self._fs.stat(handle.ino), offset, size):
             memmove(position, part, len(part))
             position += len(part)
         return position - start
 
     def write(self, _: bytes | None, buffer: Pointer, size: int, offset: int, info: Pointer) -> int:
-        self.permissions.uses += 1
-        return self._fs.write(self.handles[info[0].fh].ino, offset, string_at(buffer, size))
+        handle = self.handles[info[0].fh]
+        self.permissions.uses += handle.counts
+        return self._fs.write(handle.ino, offset, string_at(buffer, size))
 
     def fallocate(self, _: bytes | None, mode: int, offset: int, length: int, info: Pointer) -> None:
-        self.permissions.uses += 1
         if mode & ~(_KEEP_SIZE | _PUNCH_HOLE | _ZERO_RANGE):
             raise PosixError(errno.ENOTSUP)
         handle, allocation = self.handles[info[0].fh], Allocation(self._fs)
+        self.permissions.uses += handle.counts
 
         def steps() -> Iterator[None]:
             if mode & (_PUNCH_HOLE | _ZERO_RANGE):
@@ -307,10 +312,12 @@ class Requests:
     def _owner(self) -> Owner:
         return Owner(self.caller.uid, self.caller.gid if self._view.keep_owners else self._view.gid)
 
-    def _open_file(self, ino: int, file: Any) -> None:
+    def _open_file(self, path: bytes, ino: int, file: Any) -> None:
         # Never direct I/O. On that path the kernel sends no fsync for O_SYNC, leaves set-id bits on, and
         # lets pages that others have cached or mapped go stale.
-        file.fh = self._new_handle(Handle(ino, self.caller.pid, bool(file.flags & os.O_DSYNC)))
+        file.fh = self._new_handle(
+            Handle(ino, self.caller.pid, not is_homely(path), bool(file.flags & os.O_DSYNC))
+        )
 
     def _new_handle(self, handle: Handle) -> int:
         number = next(self._handle_numbers)

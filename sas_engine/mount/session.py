@@ -10,7 +10,9 @@ from pathlib import Path
 
 from sas_engine.errors import Busy, ReadOnly, SasError
 from sas_engine.fs.card import Card
+from sas_engine.fs.schema import ROOT
 from sas_engine.gate.gate import Decision, Gate, seals
+from sas_engine.gate.homes import HOMES
 from sas_engine.host.processes import Process
 from sas_engine.launch.launcher import Launcher
 from sas_engine.mount import folder as folders
@@ -36,6 +38,7 @@ class Session:
         write_through: bool,
     ) -> None:
         self.folder = folder
+        self.card_id = card.id
         self.user = None if view.keep_owners else view.uid
         self.notices = list(card.notices)
         self.locks: dict[str, object] = {}
@@ -43,7 +46,7 @@ class Session:
         self._card = card
         self._label = card.label  # A pulled card can't be asked.
         self._view = view
-        self._families = launcher.families
+        self._launcher = launcher
         self._report = report
         self._write_through = write_through
         # Held while the mount is taken off its folder, so that `serve` learns why only afterwards.
@@ -74,6 +77,7 @@ class Session:
             self._mounted.set()
             if first:
                 threading.Thread(target=self._end_once_orphaned, daemon=True).start()
+                self._launcher.readmit(self.card_id, self.folder, self.user)
                 on_ready()
 
         while True:
@@ -173,14 +177,17 @@ class Session:
         return fields
 
     def _install(self, policy: Policy | None) -> None:
-        self.gate = Gate(policy, self._families, self._report, self.user) if policy else None
+        with self._card.lock:
+            has_homes = self._card.fs.find(ROOT, HOMES.lstrip(b"/")) is not None
+        families = self._launcher.families
+        self.gate = Gate(policy, families, self._report, self.user, has_homes=has_homes) if policy else None
         self._adapter = Adapter(self._card, self._view, self.gate)
 
     def _put_in_force(self, gate: Gate, policy: Policy) -> None:
-        if policy.hides_paths:
+        if gate.hides_paths(policy):
             self._adapter.hide_paths(True)
         gate.set_policy(policy)
-        self._adapter.hide_paths(policy.hides_paths)
+        self._adapter.hide_paths(gate.hides_paths(policy))
 
     def _end_once_orphaned(self) -> None:
         """After an unmount from outside, a copy in another mount namespace would keep the card open."""
@@ -222,7 +229,7 @@ class Session:
         return sorted(names)
 
     def _running(self) -> list[str]:
-        return sorted({family.app for family in self._families.running()} - {""})
+        return sorted({family.app for family in self._launcher.families.running()} - {""})
 
 
 def _decoded(stored: bytes | None) -> Policy | None:

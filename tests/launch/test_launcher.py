@@ -13,12 +13,7 @@ from sas_engine.launch.environment import SYSTEM_PATH, environment_for
 from sas_engine.launch.pinning import pin
 from sas_engine.policy.policy import Shortcut
 from tests.support.mounts import PYTHON, SECRET, approved, policy_of
-
-
-def compile_c(source, output, *flags):
-    subprocess.run(["gcc", "-xc", "-", "-xnone", "-o", output, *flags], input=source, text=True, check=True)
-    output.chmod(0o755)
-    return output
+from tests.support.programs import compile_c
 
 
 def test_a_preloaded_library_never_reaches_the_app(issue, user, public_path):

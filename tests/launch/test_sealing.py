@@ -1,89 +1,165 @@
-"""Sealed apps, under the real Landlock."""
+"""Sealed and strict apps, in the real sandbox."""
 
+import contextlib
+import os
 import socket
+import subprocess
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from sas_engine.errors import Busy, Unavailable
-from sas_engine.launch import sealing
+from sas_engine.errors import Busy, ExitCode
+from sas_engine.launch import needs, sandbox
 from sas_engine.mount import remote
-from sas_engine.policy.policy import Launcher
-from tests.support.mounts import PYTHON, SECRET, policy_of, wait_until
+from sas_engine.policy.policy import Launcher, Shortcut
+from tests.support.mounts import PYTHON, SECRET, approved, policy_of, wait_until
+from tests.support.programs import compile_c
+
+LOAD = "__import__('ctypes').CDLL({!r}).marked()"
+
+
+@pytest.fixture(params=["--for", "own mount"])
+def seal(request, make_card):
+    """Mounts a card under a sealed policy, by root for the user or by the user."""
+    mount = request.getfixturevalue("issue" if request.param == "--for" else "issue_own")
+    return lambda *apps, **fields: mount(policy_of(*apps, sealed=True, **fields))
 
 
 @pytest.fixture
-def own_folder(user):
-    """The user's, and outside /tmp, so that Landlock alone keeps a sealed app from writing there."""
-    with tempfile.TemporaryDirectory(prefix="sas-tests-", dir="/run") as folder:
-        yield user.give(Path(folder))
+def library(user):
+    path = compile_c("int marked(void) { return 7; }", user.home / "planted.so", "-shared", "-fPIC")
+    return user.give(path)
 
 
-def test_a_sealed_cp_copies_on_the_card_and_not_to_the_users_folders(issue, user, own_folder):
-    card = issue(policy_of("cp", "cat", sealed=True))
-    for folder in (user.home, own_folder):
-        done = user.sas("run", "cp", card.folder / "secret.txt", folder, expect=1)
-        assert not (folder / "secret.txt").exists()
-    assert "Permission denied" in done.stderr
-    user.sas("run", "cp", card.folder / "secret.txt", card.folder / "notes/copy.txt")
-    assert user.sas("run", "cat", card.folder / "notes/copy.txt").stdout == SECRET
+def test_a_sealed_cp_brings_files_in_and_takes_none_out(seal, user):
+    card = seal("cp", "cat")
+    done = user.sas("run", "cp", card.folder / "secret.txt", user.home, expect=1)
+    assert "Read-only file system" in done.stderr
+    assert not (user.home / "secret.txt").exists()
+    (user.home / "new.txt").write_text("new")
+    user.sas("run", "cp", "new.txt", card.folder / "notes")
+    assert user.sas("run", "cat", card.folder / "notes/new.txt").stdout == "new"
 
 
-def test_a_sealed_app_and_its_helpers_change_no_file_of_the_hosts(issue, user, converse, own_folder):
-    user.run("touch", own_folder / "own")
-    card = issue(policy_of(PYTHON, sealed=True))
+def test_a_sealed_app_and_its_helpers_change_no_file_of_the_hosts(seal, user, converse):
+    user.run("touch", "own")
+    card = seal(PYTHON)
     app = converse(card)
-    app.ask(f"os.chdir('{own_folder}')")
     for attempt in (
         *("open('own', 'a').close()", "os.truncate('own', 9)", "os.unlink('own')", "os.rename('own', 'x')"),
-        *("os.mkdir('x')", "os.symlink('x', 'y')"),
+        *("os.mkdir('x')", "os.symlink('x', 'y')", "os.chmod('own', 0)", "os.setxattr('own', 'user.a', b'')"),
+        *(f"open('{folder}/{user.name}', 'x')" for folder in ("/tmp", "/run", "/dev", card.folder.parent)),
     ):
-        assert app.ask(attempt) == "PermissionError", attempt
-    assert app.ask(f"open('/tmp/{user.name}', 'x').close()") == "OSError"
+        assert app.ask(attempt) in ("OSError", "PermissionError"), attempt
     assert app.ask("os.system('touch by-helper 2> /dev/null')") != 0
     assert app.ask(f"os.rename('{card.folder}/secret.txt', '{card.folder}/notes/moved.txt')") is None
 
 
-def test_the_scratch_home_is_private_in_memory_and_gone_after_exit(issue, user, converse):
-    card = issue(policy_of(PYTHON, sealed=True))
+def test_a_document_saved_in_the_home_is_on_the_card_or_refused(seal, user, converse):
+    card = seal(PYTHON, "ls")
     app = converse(card)
-    draft = Path(app.ask("os.path.expanduser('~/draft')"))
-    assert app.ask(f"open('{draft}', 'w').write('text')") == 4
-    assert app.ask("open(os.environ['TMPDIR'] + '/x', 'w').write('text')") == 4
-    assert app.ask("os.popen('stat -f -c %T ~').read()") == "tmpfs\n"
-    assert not draft.exists()
+    assert app.ask("open(os.path.expanduser('~/draft'), 'w')") == "PermissionError"
+    places = ["Desktop", "Documents", "Downloads"]
+    assert sorted(name for name in app.ask("os.listdir(os.environ['HOME'])") if name[0] != ".") == places
+    for place in places:
+        assert app.ask(f"open(os.path.expanduser('~/{place}/in {place}'), 'w').write('text')") == 4
+        assert f"in {place}" in user.sas("run", "ls", card.folder).stdout
+
+
+def test_settings_and_temporary_files_are_private_and_gone_after_exit(seal, user, converse):
+    user.run("sh", "-c", "mkdir .tool && touch .toolrc")
+    card = seal(PYTHON)
+    app = converse(card)
+    paths = [f"~/{name}" for name in (".config/x", ".tool/x", ".toolrc")] + [f"$TMPDIR/{user.name}"]
+    paths = [app.ask(f"os.path.expanduser(os.path.expandvars('{path}'))") for path in paths]
+    for path in paths:
+        assert app.ask(f"open('{path}', 'w').write('text')") == 4
+        assert not os.path.exists(path)
+    assert (user.home / ".toolrc").read_text() == ""
     # An app that ignores TMPDIR finds /tmp closed, and falls back on /var/tmp.
-    assert app.ask("os.access('/tmp', os.W_OK)") is False
-    assert app.ask(f"socket.socket(socket.AF_UNIX).bind('/var/tmp/{user.name}')") is None
-    assert not Path("/var/tmp", user.name).exists()
-    user.run("cat", f"/proc/{app.ask('os.getpid()')}/root{draft}", expect=1)
+    assert app.ask("os.access('/tmp', os.W_OK), os.access('/var/tmp', os.W_OK)") == (False, True)
     app.finish()
-    assert converse(card).ask(f"os.path.exists('{draft}')") is False
+    assert converse(card).ask(f"any(map(os.path.exists, {paths}))") is False
 
 
-def test_a_sealed_app_reaches_no_network(issue, converse):
+def test_the_users_other_programs_cant_look_into_a_sandbox_nor_one_within_it(issue, user, converse):
+    app = converse(issue(policy_of(PYTHON, sealed=True)))
+    app.ask("open('/var/tmp/draft', 'w').close()")
+    for _ in range(2):
+        user.run("cat", f"/proc/{app.ask('os.getpid()')}/root/var/tmp/draft", expect=1)
+        app.ask("__import__('ctypes').CDLL(None).unshare(0x10000000)")
+    assert app.ask("open('/proc/self/uid_map').read()") == ""
+
+
+def test_nothing_that_the_user_can_write_loads_as_code(seal, user, converse, library, public_path):
+    card = seal(PYTHON)
+    app = converse(card)
+    for folder in ("$TMPDIR", "~/.config", "/dev/shm", "$XDG_RUNTIME_DIR", card.folder):
+        copy = app.ask(f"os.path.expanduser(os.path.expandvars('{folder}/copy.so'))")
+        app.ask(f"__import__('shutil').copy('{library}', '{copy}')")
+        assert app.ask(LOAD.format(copy)) == "OSError", folder
+    assert app.ask(LOAD.format(str(library))) == "OSError"
+    with library.open() as redirected:
+        code = LOAD.format("/proc/self/fd/0")
+        assert "OSError" in user.run("sas", "run", PYTHON, "-c", code, stdin=redirected, expect=1).stderr
+
+
+def test_a_disk_that_is_mounted_after_the_launch_stays_out_of_sight(issue, converse, public_path):
+    shared = public_path / "media"
+    shared.mkdir()
+    subprocess.run(["mount", "-t", "tmpfs", "--make-shared", "-o", "mode=755", "media", shared], check=True)
+    try:
+        app = converse(issue(policy_of(PYTHON, sealed=True)))
+        assert app.ask("1") == 1
+        (shared / "stick").mkdir()
+        subprocess.run(["mount", "-t", "tmpfs", "stick", shared / "stick"], check=True)
+        (shared / "stick/file").touch()
+        assert app.ask(f"os.listdir('{shared}/stick')") == []
+    finally:
+        subprocess.run(["umount", "--recursive", shared], check=True)
+
+
+def test_redirections_to_and_from_files_work(seal, user):
+    card = seal("cat")
+    (user.home / "in").write_bytes(content := os.urandom(300_000))
+    user.run("sh", "-c", f"sas run cat - {card.folder}/secret.txt < in > out 2>&1")
+    assert (user.home / "out").read_bytes() == content + SECRET.encode()
+
+
+def test_a_sealed_app_reaches_no_network_and_no_socket_of_the_users(issue, converse, user):
     card = issue(policy_of(PYTHON))
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        address = server.getsockname()
-        connect = f"socket.create_connection({address}).close()"
-        assert converse(card).ask(connect) is None
+    with contextlib.ExitStack() as stack:
+        runtime = user.give(Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/run"))))
+        tcp, udp = socket.create_server(("127.0.0.1", 0)), socket.socket(type=socket.SOCK_DGRAM)
+        udp.bind(("127.0.0.1", 0))
+        paths = [str(user.home / "service"), str(runtime / "bus"), f"\0{user.name}"]
+        for server in (tcp, udp, *(socket.create_server(path, family=socket.AF_UNIX) for path in paths)):
+            stack.enter_context(server)
+        for path in paths[:2]:
+            user.give(path)
+        attempts = [f"socket.create_connection({tcp.getsockname()}).close()"]
+        attempts += [f"socket.socket(socket.AF_UNIX).connect({path!r})" for path in paths]
+        assert list(map(converse(card).ask, attempts)) == [None] * 4
         remote.apply_policy(card.folder, policy_of(PYTHON, sealed=True))
         app = converse(card)
-        assert app.ask(connect) == "PermissionError"
-        assert app.ask(f"socket.socket(type=socket.SOCK_DGRAM).sendto(b'x', {address})") == "OSError"
+        assert all(str(app.ask(attempt)).endswith("Error") for attempt in attempts)
+        app.ask(f"socket.socket(type=socket.SOCK_DGRAM).sendto(b'x', {udp.getsockname()})")
+        with pytest.raises(BlockingIOError):
+            udp.recv(1, socket.MSG_DONTWAIT)
 
 
-def test_only_a_sealed_launch_passes_a_sealed_policy(issue, user, converse):
-    policy = policy_of(PYTHON, "cat", launcher=Launcher.OPTIONAL)
+@pytest.mark.parametrize("setting", ["sealed", "strict"])
+def test_only_a_launch_under_the_setting_passes_it(issue, user, converse, setting):
+    policy = policy_of(PYTHON, "cat", launcher=Launcher.OPTIONAL, sealed=setting == "strict")
     card = issue(policy)
     earlier, read = converse(card), f"open('{card.folder}/secret.txt').read()"
     assert earlier.ask(read) == SECRET
-    remote.apply_policy(card.folder, replace(policy, sealed=True))
+    remote.apply_policy(card.folder, replace(policy, **{setting: True}))
     assert earlier.ask(read) == "PermissionError"
     user.run("cat", card.folder / "secret.txt", expect=1)
-    assert converse(card).ask(read) == SECRET
+    user.sas("run", "cat", card.folder / "secret.txt")
 
 
 def test_a_file_open_in_a_sealed_app_keeps_the_card_busy_and_an_idle_one_doesnt(issue, converse):
@@ -95,11 +171,54 @@ def test_a_file_open_in_a_sealed_app_keeps_the_card_busy_and_an_idle_one_doesnt(
     app.ask(f"os.close({fd})")
     wait_until(lambda: not card.status().in_use_by)
     card.unmount()
-    assert app.ask(f"os.path.exists('{card.folder}/secret.txt')") is False
+    assert app.ask(f"open('{card.folder}/new.txt', 'w')") in ("OSError", "PermissionError")
 
 
-@pytest.mark.parametrize("abi", [0, sealing.NEEDED_ABI - 1])
-def test_a_kernel_that_cant_seal_is_refused(monkeypatch, tmp_path, abi):
-    monkeypatch.setattr(sealing, "landlock_abi", lambda: abi)
-    with pytest.raises(Unavailable, match="can't enforce"):
-        sealing.isolate(tmp_path, 0)
+def test_a_machine_without_bubblewrap_says_so_beforehand(monkeypatch):
+    policy = policy_of("cat", strict=True)
+    assert list(needs.lacks(policy)) == []
+    monkeypatch.setattr(sandbox, "BUBBLEWRAP", "/absent")
+    assert [(lack.detail, lack.fatal) for lack in needs.lacks(policy)] == [
+        ("Sealed apps need bubblewrap.", True)
+    ]
+
+
+def test_a_strict_app_works_on_the_card_and_tells_its_caller_nothing(seal, user):
+    card = seal("cat", "cp", strict=True)
+    secret = card.folder / "secret.txt"
+    done = user.sas("run", "cat", secret, input="typed")
+    assert (done.stdout, done.stderr) == ("", "")
+    user.sas("run", "cp", secret.as_uri(), card.folder / "copy")
+    user.sas("run", "--cwd", card.folder, "cp", "copy", "notes/second")
+    user.sas("run", "cat", card.folder / "notes/second")
+    user.sas("run", "cat", card.folder / "absent", expect=1)
+
+
+def test_a_strict_app_takes_no_argument_but_the_administrators_and_paths_on_the_card(issue, user):
+    card = issue(policy_of(approved("cp", shortcut=Shortcut(arguments=("--backup", "-f"))), strict=True))
+    secret, copy = card.folder / "secret.txt", card.folder / "copy"
+    user.sas("run", "cp", "--backup", "-f", secret, copy)
+    for arguments in (
+        *(("--backup", secret, copy), (secret, copy, "--backup", "-f"), ("--", secret, copy)),
+        *(
+            (secret, "/dev/stdout"),
+            (secret, "copy"),
+            (secret, f"{card.folder}/../copy"),
+            (secret, f"{card.folder}2"),
+        ),
+    ):
+        assert "is strict" in user.sas("run", "cp", *arguments, expect=ExitCode.DENIED).stderr
+
+
+def test_a_strict_app_sees_nothing_of_the_users(issue, user, library):
+    code = f"""if True:
+        import os, sys
+        assert not any(map(os.path.exists, {[str(user.home), "/home", "/run/dbus", "/run/sas/mounts"]}))
+        assert "DBUS_SESSION_BUS_ADDRESS" not in os.environ or "/run/user" in os.environ["DBUS_SESSION_BUS_ADDRESS"]
+        assert {{os.readlink(f"/proc/self/fd/{{fd}}") for fd in range(3)}} == {{"/dev/null"}}
+        assert len(os.listdir("/proc/self/fd")) == 4
+        sys.exit(42)
+    """
+    issue(policy_of(approved(PYTHON, shortcut=Shortcut(arguments=("-c", code))), strict=True))
+    bus = {"DBUS_SESSION_BUS_ADDRESS": f"unix:path={user.home}/bus"}
+    user.sas("run", PYTHON, "-c", code, env=bus, expect=42)

@@ -16,6 +16,8 @@ from sas_engine.errors import DeviceFault, NotFound
 from sas_engine.fs.card import Card
 from sas_engine.fs.check import check_device
 from sas_engine.fs.format import format_card
+from sas_engine.keys.base import Key
+from sas_engine.keys.file import write_key_file
 from sas_engine.mount import remote
 from sas_engine.mount.options import MountOptions
 from sas_engine.mount.start import prepare, start_mount
@@ -140,19 +142,59 @@ def mounted(make_card):
 
 
 @pytest.fixture
-def issue(make_card, user, tmp_path):
-    """As root, mount for `user` a card that holds secret.txt, reports/q1.txt and notes/todo.txt."""
+def fill_card(make_card, tmp_path):
+    """Format a card that holds secret.txt, reports/q1.txt and notes/todo.txt."""
 
-    def mount(policy, **options):
+    def make(policy):
         for name in ("secret.txt", "reports/q1.txt", "notes/todo.txt"):
             file = tmp_path / "contents" / name
             file.parent.mkdir(exist_ok=True)
             file.write_text(SECRET)
-        card = make_card(policy, size=8 << 20, source=tmp_path / "contents")
+        return make_card(policy, size=8 << 20, source=tmp_path / "contents")
+
+    return make
+
+
+@pytest.fixture
+def issue(fill_card, user):
+    """As root, mount such a card for `user`."""
+
+    def mount(policy, **options):
+        card = fill_card(policy)
         card.mount(user=user.name, **options)
         return card
 
     return mount
+
+
+@dataclass
+class OwnCard:
+    path: Path
+    folder: Path
+    user: object
+
+    def mount(self):
+        self.user.sas("mount", self.path, self.folder)
+
+    def reopen(self):
+        self.user.sas("unmount", "--force", self.folder)
+        self.mount()
+
+
+@pytest.fixture
+def issue_own(fill_card, user, open_fuse_device):
+    """Give `user` such a card and its key, and have them mount it."""
+    folder = user.home / "card"
+
+    def mount(policy):
+        card = OwnCard(user.give(fill_card(policy).path), folder, user)
+        write_key_file(user.home / "key", Key("tests", CREDENTIAL.secret), None)
+        user.sas("key", "import", user.give(user.home / "key"), "--store", "file")
+        card.mount()
+        return card
+
+    yield mount
+    user.sas("unmount", "--force", folder, expect=None)
 
 
 class Conversation:

@@ -1,6 +1,7 @@
 """Small real programs to approve, change and wrap."""
 
 import hashlib
+import subprocess
 from pathlib import Path
 
 from sas_engine.policy.digests import Digests
@@ -37,3 +38,9 @@ def make_binary(path, version=""):
 def digests(path):
     content = Path(path).read_bytes()
     return Digests(hashlib.md5(content).hexdigest(), hashlib.sha256(content).hexdigest())
+
+
+def compile_c(source, output, *flags):
+    subprocess.run(["gcc", "-xc", "-", "-xnone", "-o", output, *flags], input=source, text=True, check=True)
+    output.chmod(0o755)
+    return output

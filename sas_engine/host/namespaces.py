@@ -1,0 +1,120 @@
+"""Entering mount namespaces, and carrying mounts into them. Call these in a process with one thread."""
+
+import contextlib
+import fcntl
+import os
+import socket
+import struct
+from pathlib import Path
+
+from sas_engine.host import kernel
+
+MOUNTS, IPC, USERS, NETWORK = 0x20000, 0x8000000, 0x10000000, 0x40000000
+
+_NS_GET_USERNS = 0xB701
+_OPEN_TREE, _MOVE_MOUNT, _MOUNT_SETATTR = 428, 429, 442
+_AT_FDCWD, _AT_SYMLINK_NOFOLLOW, _AT_RECURSIVE = -100, 0x100, 0x8000
+_OPEN_TREE_CLONE, _MOVE_FROM_FD = 1, 4
+_NOEXEC = 8
+_MS_BIND, _MS_PRIVATE = 1 << 12, 1 << 18
+_MNT_DETACH, _UMOUNT_NOFOLLOW = 2, 8
+
+
+def join(namespace: int, kind: int) -> None:
+    kernel.call("setns", namespace, kind)
+
+
+def enter_with(namespace: int, source: Path, target: Path) -> None:
+    """Enter a mount namespace, and put the mount that is at `source` here on `target` there."""
+    if _take_charge_of(namespace):
+        # A user may clone no mount of the machine's own namespace, but may clone from a copy of it.
+        kernel.call("unshare", MOUNTS)
+    tree = _clone(source)
+    join(namespace, MOUNTS)
+    with contextlib.suppress(OSError):
+        kernel.call("umount2", bytes(target), _MNT_DETACH | _UMOUNT_NOFOLLOW)
+    attach(tree, target)
+
+
+def borrow(namespace: int, path: Path) -> int | None:
+    """A copy of a mount in another namespace, for `attach`."""
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        if (child := os.fork()) == 0:
+            try:
+                _take_charge_of(namespace)
+                join(namespace, MOUNTS)
+                socket.send_fds(theirs, [b"."], [_clone(path)])
+            finally:
+                os._exit(0)
+        theirs.close()
+        fds = socket.recv_fds(ours, 1, 1)[1]
+        os.waitpid(child, 0)
+    return fds[0] if fds else None
+
+
+def attach(tree: int, target: Path) -> None:
+    kernel.call("syscall", _MOVE_MOUNT, tree, b"", _AT_FDCWD, bytes(target), _MOVE_FROM_FD)
+    os.close(tree)
+
+
+def cover(path: bytes) -> None:
+    """Put /dev/null in the place of a file."""
+    kernel.call("mount", b"/dev/null", path, None, _MS_BIND, None)
+
+
+def forbid_code() -> None:
+    """Make every mount noexec, which stops libraries as well as programs, and take in no new one."""
+    _set_attributes(Path("/"), _AT_RECURSIVE, _NOEXEC, 0, _MS_PRIVATE)
+
+
+def allow_code(mount: Path) -> None:
+    _set_attributes(mount, 0, 0, _NOEXEC, 0)
+
+
+def enter_users_of_roots_own() -> None:
+    """As root: enter a user namespace that changes no id.
+
+    Whoever makes a user namespace has every right over the processes in it, even from outside. A browser
+    makes some for its renderers. Beneath one of root's, that gives the user's other programs nothing.
+    """
+    maps = {name: Path("/proc/self", name).read_text().splitlines() for name in ("uid_map", "gid_map")}
+    made, tell = os.pipe()
+    if (child := os.fork()) == 0:
+        status = 1
+        try:
+            os.close(tell)
+            for name, lines in maps.items() if os.read(made, 1) else ():
+                same = "".join(f"{first} {first} {count}\n" for first, _, count in map(str.split, lines))
+                Path(f"/proc/{os.getppid()}", name).write_text(same)
+            status = 0
+        finally:
+            os._exit(status)
+    # Where root can make none, the app can't either.
+    with contextlib.suppress(OSError):
+        kernel.call("unshare", USERS)
+        os.write(tell, b".")
+    os.close(tell)
+    os.close(made)
+    if os.waitpid(child, 0)[1]:
+        raise PermissionError("its ids can't be mapped")
+
+
+def _take_charge_of(namespace: int) -> bool:
+    """Gain the rights to change a mount namespace. False for root, who has them."""
+    if os.geteuid() == 0:
+        return False
+    owner = fcntl.ioctl(namespace, _NS_GET_USERNS)
+    join(owner, USERS)
+    os.close(owner)
+    return True
+
+
+def _clone(path: Path) -> int:
+    flags = _OPEN_TREE_CLONE | _AT_SYMLINK_NOFOLLOW | os.O_CLOEXEC
+    return kernel.call("syscall", _OPEN_TREE, _AT_FDCWD, bytes(path), flags)
+
+
+def _set_attributes(path: Path, flags: int, on: int, off: int, propagation: int) -> None:
+    change = struct.pack("=4Q", on, off, propagation, 0)
+    kernel.call("syscall", _MOUNT_SETATTR, _AT_FDCWD, bytes(path), flags, change, len(change))

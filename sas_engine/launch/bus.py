@@ -1,0 +1,85 @@
+"""A session bus of the launch's own.
+
+On it an app finds no running copy of itself to hand its files to, and no service of the user's that would
+write or connect for it. It starts one service, GVfs, which shows and empties the card's trash.
+"""
+
+import os
+import subprocess
+from pathlib import Path
+
+from sas_engine.errors import Unavailable
+from sas_engine.launch.environment import SYSTEM_PATH
+
+DAEMON = "/usr/bin/dbus-daemon"
+SOCKET = "bus"
+
+_GVFS = Path("/usr/share/dbus-1/services/org.gtk.vfs.Daemon.service")
+_GVFS_BACKENDS = Path("/usr/share/gvfs/mounts")
+_CONFIGURATION = """<busconfig>
+  <type>session</type>
+  <listen>unix:path={runtime}/bus</listen>
+  <auth>EXTERNAL</auth>
+  <servicedir>{runtime}/services</servicedir>
+  <policy context="default">
+    <allow send_destination="*"/><allow receive_sender="*"/><allow own="*"/>
+  </policy>
+  <limit name="max_match_rules_per_connection">50000</limit>
+  <limit name="max_replies_per_connection">50000</limit>
+</busconfig>
+"""
+
+
+def trash_service() -> str | None:
+    """The program that stands in for an app when that asks for trash:///."""
+    try:
+        return (_GVFS_BACKENDS / "trash.mount").read_text().partition("Exec=")[2].split()[0]
+    except (OSError, IndexError):
+        return None
+
+
+def start(runtime: Path, environment: dict[str, str], *, private: bool) -> int | None:
+    """Set `environment` to the new bus, and return the process group of it and its services.
+
+    With `private`, GVfs has nothing but the card's trash, and leaves the app's home alone.
+    """
+    # GTK would ask the user's portal for its dialogs, and that isn't approved.
+    environment |= {"DBUS_SESSION_BUS_ADDRESS": "disabled:", "GIO_USE_VOLUME_MONITOR": "unix"}
+    if not os.access(DAEMON, os.X_OK):
+        return None
+    for name in ("services", "backends"):
+        (runtime / name).mkdir()
+    (runtime / "services" / _GVFS.name).symlink_to(_GVFS)
+    for backend in _GVFS_BACKENDS.glob("trash.mount" if private else "*.mount"):
+        # Without a list of recent files, a dialog opens where its app works.
+        if backend.stem != "recent":
+            (runtime / "backends" / backend.name).symlink_to(backend)
+    (runtime / "bus.conf").write_text(_CONFIGURATION.format(runtime=runtime))
+    own = {
+        "PATH": SYSTEM_PATH,
+        "HOME": str(runtime) if private else environment["HOME"],
+        "XDG_RUNTIME_DIR": str(runtime),
+        "GIO_USE_VOLUME_MONITOR": "unix",
+        "GSETTINGS_BACKEND": "memory",
+        "GVFS_DISABLE_FUSE": "1",
+        "GVFS_MOUNTABLE_DIR": str(runtime / "backends"),
+    }
+    # It forks once it listens, and so becomes the reaper's child and not the app's.
+    command = [
+        DAEMON,
+        f"--config-file={runtime}/bus.conf",
+        "--fork",
+        "--nopidfile",
+        "--nosyslog",
+        "--print-pid",
+    ]
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen(
+        command, stdin=quiet, stdout=subprocess.PIPE, stderr=quiet, env=own, cwd="/"
+    ) as daemon:
+        assert daemon.stdout
+        pid = daemon.stdout.readline()
+    if not pid:
+        raise Unavailable(f"The app's own session bus didn't start. Reinstall the package that has {DAEMON}.")
+    environment["DBUS_SESSION_BUS_ADDRESS"] = f"unix:path={runtime}/{SOCKET}"
+    return int(pid)

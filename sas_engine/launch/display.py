@@ -1,0 +1,61 @@
+"""Letting the display into a sandbox: X11 and Wayland."""
+
+import contextlib
+import os
+import re
+import stat
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+
+_MAX_AUTHORITY = 64 << 10
+
+
+@dataclass(slots=True)
+class Display:
+    sockets: dict[Path, int] = field(default_factory=dict)
+    """By where each is to lie in the sandbox."""
+    variables: dict[str, str] = field(default_factory=dict)
+    authority: bytes = b""
+
+    @classmethod
+    def open(cls, environment: dict[str, str], runtime: Path) -> Self:
+        """Call it with the user's rights."""
+        display = cls()
+        if x11 := re.fullmatch(r"(?:unix)?:(\d{1,9})(\.\d+)?", environment.get("DISPLAY", "")):
+            path = Path(f"/tmp/.X11-unix/X{int(x11[1])}")
+            if display._take(path, path):
+                display.variables = {"DISPLAY": x11[0], "XAUTHORITY": str(runtime / "Xauthority")}
+                display.authority = _read(
+                    environment.get("XAUTHORITY") or f"{environment['HOME']}/.Xauthority"
+                )
+        if (name := environment.get("WAYLAND_DISPLAY")) and display._take(
+            Path(environment.get("XDG_RUNTIME_DIR", "/"), name), runtime / "wayland-0"
+        ):
+            display.variables["WAYLAND_DISPLAY"] = "wayland-0"
+        return display
+
+    def furnish(self, environment: dict[str, str]) -> None:
+        """Call it in the sandbox."""
+        for name in ("DISPLAY", "XAUTHORITY", "WAYLAND_DISPLAY"):
+            environment.pop(name, None)
+        environment |= self.variables
+        if self.authority:
+            Path(self.variables["XAUTHORITY"]).write_bytes(self.authority)
+
+    def _take(self, path: Path, inside: Path) -> bool:
+        with contextlib.suppress(OSError):
+            fd = os.open(path, os.O_PATH)
+            if stat.S_ISSOCK(os.fstat(fd).st_mode):
+                self.sockets[inside] = fd
+                return True
+            os.close(fd)
+        return False
+
+
+def _read(path: str) -> bytes:
+    try:
+        with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY), "rb") as file:
+            return file.read(_MAX_AUTHORITY) or b""
+    except OSError:
+        return b""

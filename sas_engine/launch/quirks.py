@@ -1,0 +1,32 @@
+"""What some well-known apps need beyond the environment that all get."""
+
+import os
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Quirks:
+    needs_desktop: bool = False
+    """It gets what a desktop app gets even without a display or an icon."""
+    temporary_in_memory: bool = False
+    """It keeps sockets or open files in TMPDIR, and can't do without them once the card has been locked."""
+    profile_variable: str = ""
+    """It has one instance for each profile, and keeps that outside XDG_CONFIG_HOME unless this says so."""
+
+
+_CHROMIUM = Quirks(temporary_in_memory=True)
+_FIREFOX = Quirks(profile_variable="XRE_PROFILE_PATH")
+_OFFICE = Quirks(temporary_in_memory=True)
+_BY_PROGRAM = {
+    "gio": Quirks(needs_desktop=True),  # For `gio trash`.
+    **dict.fromkeys(("chromium", "chromium-browser", "chrome"), _CHROMIUM),
+    **dict.fromkeys(("firefox", "firefox-bin", "firefox-esr"), _FIREFOX),
+    **dict.fromkeys(("oosplash", "soffice.bin"), _OFFICE),
+}
+
+PROFILES = frozenset({"libreoffice", "chromium", "google-chrome", "mozilla"})
+"""The folders in XDG_CONFIG_HOME by which these apps would find a copy of themselves that is running."""
+
+
+def of(program: str) -> Quirks:
+    return _BY_PROGRAM.get(os.path.basename(program), Quirks())

@@ -1,0 +1,155 @@
+"""The process that becomes the app: it makes the launch's environment round itself, and executes it.
+
+Once it is in a sandbox, SAS's own files may be out of sight, so it imports nothing later.
+"""
+
+import contextlib
+import os
+import shutil
+import signal
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NoReturn
+
+from sas_engine.errors import SasError, from_os_error
+from sas_engine.host import home, namespaces
+from sas_engine.host.channel import Channel, Malformed
+from sas_engine.launch import bus, homes, sandbox, sealing
+from sas_engine.launch.display import Display
+from sas_engine.launch.plan import Plan
+from sas_engine.launch.sandbox import Sandbox
+
+_LAUNCHES = home.SYSTEM_RUNTIME_DIR / "launches"
+_ANSWER_SECONDS = 30
+
+
+def become_app(plan: Plan, reaper: Channel) -> NoReturn:
+    """Call it with the user's rights, assumed not yet for good. It reports a failure to the reaper."""
+    try:
+        _Starter(plan, reaper, dict(plan.environment)).run()
+    except SasError as error:
+        reaper.send_error(error)
+    except OSError as error:
+        error.filename = error.filename or plan.program.path
+        reaper.send_error(from_os_error(error, "start"))
+    except ValueError:
+        reaper.send_error(Malformed())
+    finally:
+        os._exit(1)
+
+
+@dataclass
+class _Starter:
+    plan: Plan
+    reaper: Channel
+    environment: dict[str, str]
+
+    def run(self) -> NoReturn:
+        plan, request = self.plan, self.plan.request
+        for number, fd in enumerate(request.streams):
+            os.dup2(fd, number)
+        os.setpgid(0, 0)
+        if request.terminal:
+            signal.signal(signal.SIGTTOU, signal.SIG_IGN)
+            os.tcsetpgrp(0, os.getpid())
+        for number in signal.valid_signals() - {signal.SIGKILL, signal.SIGSTOP}:
+            signal.signal(number, signal.SIG_DFL)
+        signal.pthread_sigmask(signal.SIG_SETMASK, ())
+        os.umask(0o022)
+
+        runtime = self._seal() if plan.order.sealed else self._stay()
+        argv = request.argv
+        if runtime:
+            self.environment |= homes.furnish(plan, runtime, self._temporary(runtime))
+            if plan.has_own_bus:
+                self._start_bus(runtime)
+            if plan.script:
+                # Nor may Python add code from the user's home.
+                self.environment["PYTHONNOUSERSITE"] = "1"
+                argv = [*plan.approval.interpreter, plan.script.place_in(runtime), *argv[1:]]
+        self._enter_directory()
+        os.umask(request.umask)
+        try:
+            plan.program.execute(argv, self.environment)
+        except OSError as error:
+            error.filename = plan.program.path
+            raise
+
+    def _stay(self) -> Path | None:
+        """For an app that isn't sealed. Returns a folder in memory for the launch, if it needs one."""
+        plan, runtime = self.plan, None
+        if plan.desktop_app or plan.order.home_on_card or plan.script:
+            plan.identity.step_out()
+            runtime = _make_runtime(None if plan.identity.own_mount else plan.identity.gid)
+        plan.identity.assume(for_good=True)
+        self._report(runtime=runtime and str(runtime))
+        return runtime
+
+    def _seal(self) -> Path:
+        plan, identity = self.plan, self.plan.identity
+        runtime = sandbox.runtime_folder(identity.uid)
+        display = Display.open(self.environment, runtime)
+        programs = [Path(each.path) for each in (plan.program, plan.script) if each and each.in_place]
+        box = Sandbox.describe(plan.folder, identity.uid, display, programs, strict=plan.order.strict)
+        identity.step_out()
+        namespace = box.enter(self._siblings_temporary() if plan.order.home_on_card else None)
+        identity.assume(for_good=True)
+        self._report([namespace], runtime=None)
+        # The card's own top is another inode each time that it is opened.
+        sealing.confine([plan.folder.parent, runtime, sandbox.SHARED_MEMORY, sandbox.TEMPORARY])
+        self.environment.pop("DBUS_SESSION_BUS_ADDRESS", None)
+        self.environment["XDG_RUNTIME_DIR"] = str(runtime)
+        display.furnish(self.environment)
+        return runtime
+
+    def _report(self, fds: list[int] | None = None, **news: object) -> None:
+        """Once the reaper has answered, the gate knows this process."""
+        self.reaper.send(fds or (), **news)
+        self.reaper.answer(_ANSWER_SECONDS)
+
+    def _siblings_temporary(self) -> int | None:
+        """Launches that share a home must find each other, as they do by a socket in there."""
+        for path in filter(None, self.plan.approval.siblings):
+            with contextlib.suppress(OSError), open(path, "rb") as namespace:
+                return namespaces.borrow(namespace.fileno(), sandbox.TEMPORARY)
+        return None
+
+    def _temporary(self, runtime: Path) -> Path:
+        if self.plan.order.sealed:
+            return sandbox.TEMPORARY
+        (runtime / "tmp").mkdir()
+        return runtime / "tmp"
+
+    def _start_bus(self, runtime: Path) -> None:
+        order = self.plan.order
+        group = bus.start(runtime, self.environment, private=order.sealed or order.home_on_card)
+        self.reaper.send([os.open(runtime, os.O_PATH)], bus=group, runtime=str(runtime))
+        self.environment |= self.reaper.answer(_ANSWER_SECONDS).field("variables", dict)
+
+    def _enter_directory(self) -> None:
+        request = self.plan.request
+        try:
+            os.chdir(request.directory)
+        except OSError as error:
+            if (
+                not (self.plan.order.sealed and isinstance(error, FileNotFoundError))
+                or request.directory_chosen
+            ):
+                raise from_os_error(error, "start in") from None
+            os.chdir("/")  # The sandbox doesn't show where the caller is.
+
+
+def _make_runtime(group: int | None) -> Path:
+    """Root's is open only to the launch's own group, which keeps the user's other programs off its bus."""
+    if group is None:
+        return Path(tempfile.mkdtemp(prefix="sas-launch-", dir=sandbox.SHARED_MEMORY))
+    _LAUNCHES.mkdir(mode=0o711, parents=True, exist_ok=True)
+    for name in os.listdir(_LAUNCHES):
+        # A reaper empties its folder, but has no right to remove it.
+        if not os.path.exists(f"/proc/{name.partition('-')[0]}"):
+            shutil.rmtree(_LAUNCHES / name, ignore_errors=True)
+    runtime = Path(tempfile.mkdtemp(prefix=f"{os.getppid()}-", dir=_LAUNCHES))
+    os.chown(runtime, 0, group)
+    runtime.chmod(0o770)
+    return runtime

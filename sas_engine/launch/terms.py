@@ -1,0 +1,71 @@
+"""What a launch is made from: the mount's order, the caller's request, and the mount's approval."""
+
+import os
+from dataclasses import dataclass
+from typing import Self
+
+from sas_engine.host.channel import Malformed, Message
+
+APPROVAL_SECONDS = 120
+
+
+@dataclass(frozen=True, slots=True)
+class Order:
+    folder: str
+    card: str
+    """Its id."""
+    sealed: bool
+    strict: bool
+    home_on_card: bool
+    variables: list[str]
+    """The names of those that the administrator lets through."""
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """All of it is the caller's word."""
+
+    program: str
+    argv: list[str]
+    environment: list[str]
+    directory: str
+    directory_chosen: bool
+    """It was named for the app, and isn't just where the caller happens to be."""
+    umask: int
+    terminal: bool
+    """Standard input is a new terminal, for the app to control."""
+    detached: bool
+    """The caller won't wait, and the app outlives it."""
+    streams: list[int]
+
+    @classmethod
+    def read(cls, message: Message) -> Self:
+        request = cls(
+            message.field("program", str),
+            message.strings("argv"),
+            message.strings("environment"),
+            message.field("directory", str),
+            message.get("directory_chosen") is True,
+            message.field("umask", int) & 0o777,
+            message.field("terminal", bool),
+            message.field("detached", bool),
+            list(message.fds),
+        )
+        paths = request.program, request.directory
+        if len(message.fds) != 3 or not any(request.argv[:1]) or not all(map(os.path.isabs, paths)):
+            raise Malformed
+        return request
+
+
+@dataclass(frozen=True, slots=True)
+class Approval:
+    app: str
+    """Its name in the policy. Empty for an unlisted program in learn mode."""
+    in_place: bool
+    """It may run where it lies, whoever can change it."""
+    interpreter: list[str]
+    arguments: list[list[str]]
+    """Those that the administrator gave it: for each icon, and in its wrapper."""
+    has_icon: bool
+    siblings: list[str]
+    """For each other launch of the app that is running: the path of its sandbox, or an empty one."""

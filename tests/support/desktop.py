@@ -1,0 +1,150 @@
+"""A user's whole session, with no network but loopback: Xvfb, a window manager and a session bus."""
+
+import contextlib
+import os
+import secrets
+import signal
+import subprocess
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from sas_engine.errors import SasError
+from sas_engine.mount import remote
+from sas_engine.policy import store
+from tests.support.cards import Files
+from tests.support.mounts import wait_until
+
+PATIENCE = 60
+
+
+class Desktop:
+    def __init__(self, user, stack):
+        self.user, self._stack = user, stack
+        self.runtime = Path(f"/run/user/{user.uid}")
+        self.runtime.mkdir(mode=0o700, parents=True)
+        stack.callback(subprocess.run, ["rm", "-rf", "--one-file-system", user.give(self.runtime)])
+        # A free number can't be asked for, since other tests' servers are in other networks.
+        number = 1000 + secrets.randbelow(50_000)
+        self.environment = {
+            "DISPLAY": f":{number}",
+            "XDG_RUNTIME_DIR": self.runtime,
+            "DBUS_SESSION_BUS_ADDRESS": f"unix:path={self.runtime}/bus",
+        }
+        server = ["Xvfb", f":{number}", "-screen", "0", "1024x768x24", "-nolisten", "tcp", "-noreset"]
+        self._keep(subprocess.Popen(server, stderr=subprocess.DEVNULL, start_new_session=True))
+        wait_until(Path(f"/tmp/.X11-unix/X{number}").exists)
+        self.start("dbus-daemon", "--session", "--nofork", f"--address=unix:path={self.runtime}/bus")
+        wait_until((self.runtime / "bus").exists)
+        self.start("openbox")
+        wait_until(lambda: self.xdotool("get_num_desktops"))
+
+    def start(self, *command, **variables):
+        """As the user, until the test ends."""
+        quiet = (
+            {}
+            if os.environ.get("SAS_SCREENSHOTS")
+            else dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
+        )
+        return self._keep(
+            self.user.popen(*command, env=self.environment | variables, start_new_session=True, **quiet)
+        )
+
+    def run(self, *command, **options):
+        return self.user.run(*command, env=self.environment, **options)
+
+    def launch(self, *command, **variables):
+        return self.start(self.user.bin / "sas", "run", *command, **variables)
+
+    def xdotool(self, *arguments):
+        return self.run("xdotool", *arguments, expect=None).stdout.strip()
+
+    def windows(self, title):
+        return self.xdotool("search", "--onlyvisible", "--name", title).split()
+
+    def focus(self, title):
+        """Wait for a window whose title has this pattern, and give it the keyboard."""
+        try:
+            window = wait_until(lambda: self.windows(title), PATIENCE)[-1]
+            wait_until(lambda: self.xdotool("windowactivate", window, "getactivewindow") == window)
+        finally:
+            self.screenshot(title)
+        return window
+
+    def press(self, *keys):
+        self.xdotool("key", "--delay", "100", *keys)
+
+    def type(self, text):
+        self.xdotool("type", "--delay", "25", text)
+
+    def repeat(self, act, until, seconds=4):
+        """A window shows before it listens, and nothing tells when it does."""
+        for _ in range(PATIENCE // seconds):
+            act()
+            with contextlib.suppress(AssertionError):
+                return wait_until(until, seconds)
+        self.screenshot("in vain")
+        raise AssertionError("acted in vain")
+
+    def screenshot(self, name):
+        """SAS_SCREENSHOTS names a folder for a picture of each step."""
+        if folder := os.environ.get("SAS_SCREENSHOTS"):
+            name = "".join(filter(str.isalnum, name))
+            command = ["import", "-window", "root", f"{folder}/{time.strftime('%H%M%S')}-{name}.png"]
+            subprocess.run(command, env=os.environ | {"DISPLAY": self.environment["DISPLAY"]}, check=True)
+
+    def _keep(self, process):
+        def end():
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGTERM)
+            try:
+                process.wait(10)
+            except subprocess.TimeoutExpired:
+                process.kill()
+
+        self._stack.callback(end)
+        return process
+
+
+@pytest.fixture
+def desktop(loopback_only, user, make_card):
+    with contextlib.ExitStack() as stack:
+        yield Desktop(user, stack)
+
+
+class Desk:
+    """A card that root has mounted for the desktop's user, under a policy that the command made."""
+
+    def __init__(self, card, user):
+        self._card, self._user = card, user
+        self.folder = card.mount(user=user.name)
+
+    def lock_and_open(self):
+        remote.unmount(self.folder, force=True)
+        time.sleep(1)  # For the apps to notice.
+        self._card.mount(user=self._user.name)
+
+    def read(self, path):
+        """As a copy of the card has it. None for a file that isn't there, or a copy made in mid-write."""
+        copy = replace(self._card, path=self.folder.with_suffix(".look"))
+        subprocess.run(["cp", "--sparse=always", self._card.path, copy.path], check=True)
+        with contextlib.suppress(SasError), copy.open(read_only=True, accept_older=True) as opened:
+            return Files(opened).read(path)
+        return None
+
+
+@pytest.fixture
+def desk(desktop, sas, make_card, user, tmp_path):
+    def make(apps, settings=(), files=None):
+        sas("policy", "create", "desk")
+        sas("policy", "allow", "desk", *apps)
+        if settings:
+            sas("policy", "set", "desk", *settings)
+        (tmp_path / "files").mkdir()
+        for name, content in (files or {}).items():
+            (tmp_path / "files" / name).write_bytes(content)
+        return Desk(make_card(store.load("desk"), size=512 << 20, source=tmp_path / "files"), user)
+
+    return make
