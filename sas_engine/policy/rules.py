@@ -49,9 +49,9 @@ class RuleSet:
 
     def __init__(self, rules: Iterable[Rule]) -> None:
         self._rules = [(compile_pattern(rule.pattern), rule) for rule in rules]
-        self._folders = [
-            (regex, rule) for _, rule in self._rules if rule.apps for regex in _folders(rule.pattern)
-        ]
+        folders = [(*each, rule) for _, rule in self._rules if rule.apps for each in _folders(rule.pattern)]
+        self._folders = [(regex, rule) for regex, literal, rule in folders if literal]
+        self._wild_folders = [(regex, rule) for regex, literal, rule in folders if not literal]
         self._limit = lru_cache(_CACHED_PATHS)(self._find_limit)
 
     def unrestricted(self, app: App) -> bool:
@@ -75,18 +75,25 @@ class RuleSet:
     def may_link(self, app: App, old: bytes, new: bytes) -> bool:
         return self._may_move(app, old, new, False)
 
+    def may_put_symlink(self, app: App, path: bytes) -> bool:
+        """Whether a symlink may come to be at `path`, where it could stand in for a folder.
+
+        A wildcard matches many names, so other apps' ordinary files are welcome there.
+        """
+        spellings = _spellings(path, is_dir=True)
+        expecting = [rule for regex, rule in self._wild_folders if any(map(regex.fullmatch, spellings))]
+        as_folder = self.access(app, path, is_dir=True)
+        return as_folder == Access.WRITE and all(app.name in rule.apps for rule in expecting)
+
     def _may_move(self, app: App, old: bytes, new: bytes, is_dir: bool) -> bool:
         """The app may write at both names, and the new one opens the file to no further app."""
         before, after = self._limit(old, is_dir), self._limit(new, is_dir)
         return before.access(app) == after.access(app) == Access.WRITE and after.admits_no_more_than(before)
 
     def _find_limit(self, path: bytes, is_dir: bool) -> _Limit:
-        name = path.strip(b"/").decode("utf-8", "surrogateescape")
-        if not name:
+        if not path.strip(b"/"):
             return _Limit()
-        name += "/" if is_dir else ""
-        # macOS writes decomposed names, which look the same as the composed ones that people type.
-        spellings = {name, unicodedata.normalize("NFC", name)}
+        spellings = _spellings(path, is_dir=is_dir)
         rules = [rule for regex, rule in self._rules if any(map(regex.search, spellings))]
         # A symlink planted where a rule expects a folder would send its apps' files to an open place.
         # So only they may put anything but a folder there.
@@ -105,18 +112,26 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
     return _translate(pattern)
 
 
+def _spellings(path: bytes, *, is_dir: bool) -> set[str]:
+    """macOS writes decomposed names, which look the same as the composed ones that people type."""
+    name = path.strip(b"/").decode("utf-8", "surrogateescape") + ("/" if is_dir else "")
+    return {name, unicodedata.normalize("NFC", name)}
+
+
 def _common_apps(rules: list[Rule]) -> frozenset[str] | None:
     lists = [frozenset(rule.apps) for rule in rules if rule.apps]
     return frozenset.intersection(*lists) if lists else None
 
 
-def _folders(pattern: str) -> Iterator[re.Pattern[str]]:
-    """A regex for each folder that `pattern` names in full: hr/ and hr/pay/ for hr/pay/*.ods."""
+def _folders(pattern: str) -> Iterator[tuple[re.Pattern[str], bool]]:
+    """A regex for each folder on the way (hr/ and hr/*/ for hr/*/*.ods), and whether it is spelt out."""
     anchor = "/" if "/" in pattern.rstrip().removesuffix("/") else ""
     *folders, _ = pattern.removeprefix("/").split("/")
     for depth, folder in enumerate(folders, 1):
-        if not re.search(r"(?<!\\)[*?[]", folder):
-            yield _translate(anchor + "/".join(folders[:depth]) + "/")
+        # A pattern that starts with ** holds at any depth, and so wherever a symlink on the card leads.
+        if set(folders[:depth]) != {"**"}:
+            way = anchor + "/".join(folders[:depth]) + ("/*/" if folder == "**" else "/")
+            yield _translate(way), not re.search(r"(?<!\\)[*?[]", folder)
 
 
 def _translate(pattern: str) -> re.Pattern[str]:

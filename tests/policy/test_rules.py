@@ -137,6 +137,31 @@ def test_no_other_app_can_plant_a_symlink_where_a_rule_expects_a_folder(pattern,
         assert rules.access(EDITOR, path, is_dir=False) == Access.WRITE
 
 
+@pytest.mark.parametrize(
+    ("pattern", "reserved", "free"),
+    [
+        ("/pay-*/", [b"/pay-2026"], [b"/notes", b"/old/pay-2026"]),
+        ("pay-202?/", [b"/pay-2026", b"/old/pay-2026"], [b"/old"]),
+        ("/clients/*/private/", [b"/clients/acme"], [b"/acme", b"/clients/acme/logo"]),
+        ("/[ab]*/*.ods", [b"/acme"], [b"/core", b"/acme/logo"]),
+        ("hr/**/draft", [b"/hr/a", b"/hr/a/b\nc"], [b"/a"]),
+        ("**/é*/*.ods", [b"/a/e\xcc\x81t"], [b"/a"]),
+    ],
+)
+def test_a_folder_matched_by_wildcard_takes_other_apps_files_but_not_their_symlinks(pattern, reserved, free):
+    rules = RuleSet([Rule(pattern, ("editor",))])
+    for path in reserved + free:
+        assert rules.may_put_symlink(VIEWER, path) == (path in free)
+        assert rules.may_put_symlink(EDITOR, path)
+        assert rules.access(VIEWER, path, is_dir=False) == Access.WRITE
+
+
+def test_no_symlink_can_pose_as_a_read_only_folder():
+    rules = RuleSet([Rule("/archive-*/", read_only=True)])
+    assert not rules.may_put_symlink(EDITOR, b"/archive-2026")
+    assert rules.may_put_symlink(EDITOR, b"/drafts")
+
+
 def test_without_rules_a_renamed_folder_is_not_walked():
     below = iter([(b"a", False)])
     assert RuleSet([]).may_rename(EDITOR, b"/a", b"/b", is_dir=True, below=below)
