@@ -28,6 +28,10 @@
       <translation>3. その端末で初めてのバンドルなら、サービスを起動する</translation>
     </message>
     <message>
+      <source>A Debian package…</source>
+      <translation>Debian パッケージ…</translation>
+    </message>
+    <message>
       <source>A bundle brings keys, policies and the list of lost cards to a kiosk, under a passphrase.</source>
       <translation>バンドルは、鍵・ポリシー・紛失カードの一覧をパスフレーズで保護してキオスクへ届けます。</translation>
     </message>
@@ -172,8 +176,8 @@
       <translation>管理者の設定変更により、カードをロックしました。</translation>
     </message>
     <message>
-      <source>An app that uses the card can't save anywhere else, and has no network. This needs Linux 6.7 or later.</source>
-      <translation>カードを使うアプリは、ほかの場所に保存できず、ネットワークも使えません。Linux 6.7 以降が必要です。</translation>
+      <source>An app that uses the card can't save anywhere else, and has no network.</source>
+      <translation>カードを使うアプリは、ほかの場所に保存できず、ネットワークも使えません。</translation>
     </message>
     <message>
       <source>An approved app opens the card only when it is started from this window, a kiosk or sas run. Without this, it may be started in any way, and is easier to tamper with.</source>
@@ -244,6 +248,10 @@
       <translation>承認</translation>
     </message>
     <message>
+      <source>Approve a Debian package</source>
+      <translation>Debian パッケージを承認</translation>
+    </message>
+    <message>
       <source>Approved</source>
       <translation>承認済み</translation>
     </message>
@@ -270,6 +278,10 @@
     <message>
       <source>Apps from the log…</source>
       <translation>ログに記録されたアプリ…</translation>
+    </message>
+    <message>
+      <source>Apps get these from whoever starts them. Give names alone, with commas between them.</source>
+      <translation>アプリは、起動した人からこれらの変数を受け取ります。名前だけをカンマで区切って入力してください。</translation>
     </message>
     <message>
       <source>Apps must be started through SAS</source>
@@ -374,6 +386,10 @@
     <message>
       <source>Check the printer, or save the sheet as PDF.</source>
       <translation>プリンターを確認するか、PDF で保存してください。</translation>
+    </message>
+    <message>
+      <source>Checked by dpkg's record on each device</source>
+      <translation>各端末の dpkg の記録で照合</translation>
     </message>
     <message>
       <source>Checking</source>
@@ -576,6 +592,10 @@
       <translation>ダーク</translation>
     </message>
     <message>
+      <source>Debian package</source>
+      <translation>Debian パッケージ</translation>
+    </message>
+    <message>
       <source>Delete</source>
       <translation>削除</translation>
     </message>
@@ -658,6 +678,10 @@
     <message>
       <source>Edit the rule</source>
       <translation>ルールの編集</translation>
+    </message>
+    <message>
+      <source>Edit variables…</source>
+      <translation>変数を編集…</translation>
     </message>
     <message>
       <source>Edit…</source>
@@ -880,6 +904,10 @@
       <translation>フォーマット…</translation>
     </message>
     <message>
+      <source>Further environment variables</source>
+      <translation>追加の環境変数</translation>
+    </message>
+    <message>
       <source>Give your kiosks a new bundle, so that they know.</source>
       <translation>キオスクに反映するには、新しいバンドルを配布してください。</translation>
     </message>
@@ -902,6 +930,10 @@
     <message>
       <source>Hand it to an administrator.</source>
       <translation>管理者に渡してください。</translation>
+    </message>
+    <message>
+      <source>Helper of {app}</source>
+      <translation>{app} の補助プログラム</translation>
     </message>
     <message>
       <source>Hold Ctrl to pick several.</source>
@@ -1060,6 +1092,10 @@
       <translation>トークンに複数ある場合は、ラベルか ID を入力します。</translation>
     </message>
     <message>
+      <source>Its settings, autosaves and temporary files follow the card, and none stay on the machine.</source>
+      <translation>設定、自動保存、一時ファイルはカードに保存され、このマシンには残りません。</translation>
+    </message>
+    <message>
       <source>Japanese (EUC-JP)</source>
       <translation>日本語 (EUC-JP)</translation>
     </message>
@@ -1078,6 +1114,10 @@
     <message>
       <source>Keep a copy…</source>
       <translation>コピーを保管…</translation>
+    </message>
+    <message>
+      <source>Keep each app's home on the card</source>
+      <translation>各アプリのホームをカードに置く</translation>
     </message>
     <message>
       <source>Keep it in</source>
@@ -1212,6 +1252,10 @@
       <translation>MD5 のみ</translation>
     </message>
     <message>
+      <source>Made strict: {names}</source>
+      <translation>厳格モードにしました: {names}</translation>
+    </message>
+    <message>
       <source>Make a bundle</source>
       <translation>バンドルを作成</translation>
     </message>
@@ -1222,6 +1266,10 @@
     <message>
       <source>Make read-only</source>
       <translation>読み取り専用にする</translation>
+    </message>
+    <message>
+      <source>Make strict</source>
+      <translation>厳格モードにする</translation>
     </message>
     <message>
       <source>Mark as issued</source>
@@ -1314,6 +1362,10 @@
     <message>
       <source>Name it after the team or the job that its cards are for.</source>
       <translation>カードを使うチームや業務の名前を付けます。</translation>
+    </message>
+    <message>
+      <source>Names</source>
+      <translation>名前</translation>
     </message>
     <message>
       <source>Needs attention</source>
@@ -1416,6 +1468,10 @@
       <translation>使えるアプリがこの端末にありません。管理者に連絡してください。</translation>
     </message>
     <message>
+      <source>None. Apps get only those for the language and the display.</source>
+      <translation>なし。アプリには言語と画面に関する変数だけが渡されます。</translation>
+    </message>
+    <message>
       <source>Not a SAS card</source>
       <translation>SAS カードではありません</translation>
     </message>
@@ -1426,6 +1482,10 @@
     <message>
       <source>Not found</source>
       <translation>見つかりません</translation>
+    </message>
+    <message>
+      <source>Not here</source>
+      <translation>未導入</translation>
     </message>
     <message>
       <source>Not now</source>
@@ -1542,6 +1602,10 @@
     <message>
       <source>PIN</source>
       <translation>PIN</translation>
+    </message>
+    <message>
+      <source>Package</source>
+      <translation>パッケージ</translation>
     </message>
     <message>
       <source>Pages</source>
@@ -1940,6 +2004,14 @@
       <translation>保存されたデータが壊れています</translation>
     </message>
     <message>
+      <source>Strict is recommended for kiosks</source>
+      <translation>キオスクには厳格モードを推奨します</translation>
+    </message>
+    <message>
+      <source>Strict: recommended for kiosks</source>
+      <translation>厳格モード（キオスクに推奨）</translation>
+    </message>
+    <message>
       <source>Take the card out, and put it in again.</source>
       <translation>カードを抜いて、もう一度差し込んでください。</translation>
     </message>
@@ -2152,6 +2224,10 @@
       <translation>カードを配布する前にオフにしてください。</translation>
     </message>
     <message>
+      <source>Turns on the next three, and holds against a user who tries to get files out. Apps print nothing, and take no arguments but yours and paths on the card.</source>
+      <translation>次の 3 項目を有効にし、ファイルを持ち出そうとする利用者にも備えます。アプリは端末に何も出力せず、管理者が決めた引数とカード上のパスだけを受け付けます。</translation>
+    </message>
+    <message>
       <source>Type the name of the one to use under Key pair.</source>
       <translation>使用するものの名前を「鍵ペア」に入力してください。</translation>
     </message>
@@ -2162,6 +2238,10 @@
     <message>
       <source>Under Apps, add the apps from the log, then turn learn mode off.</source>
       <translation>「アプリ」でログに記録されたアプリを追加してから、学習モードをオフにしてください。</translation>
+    </message>
+    <message>
+      <source>Under {names}, a user who tries can get files off the card.</source>
+      <translation>{names} では、利用者がその気になればカードからファイルを持ち出せます。</translation>
     </message>
     <message>
       <source>Undo</source>
@@ -2234,6 +2314,10 @@
     <message>
       <source>Western European (Windows-1252)</source>
       <translation>西ヨーロッパ言語 (Windows-1252)</translation>
+    </message>
+    <message>
+      <source>Whatever programs it has installed on a device are approved there, so its updates need no approval.</source>
+      <translation>このパッケージが端末にインストールしたプログラムを承認します。更新しても再承認は不要です。</translation>
     </message>
     <message>
       <source>Where to keep the key</source>

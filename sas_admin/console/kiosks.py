@@ -1,6 +1,7 @@
 """Making an enrolment bundle, and the command that installs it on a device."""
 
 import shlex
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtWidgets import QCheckBox, QSpinBox, QWidget
@@ -9,13 +10,13 @@ from sas_admin.console import prompts, terms
 from sas_admin.console.page import Page
 from sas_admin.console.session import Session
 from sas_admin.ui import forms, jobs, words
-from sas_admin.ui.feedback import Empty
+from sas_admin.ui.feedback import Banner, Empty
 from sas_admin.ui.forms import Checklist, Form, PathEntry
 from sas_admin.ui.jobs import Job
 from sas_admin.ui.language import tr
 from sas_admin.ui.theme import Tone
 from sas_admin.ui.widgets import Button, Label, column, copyable, frame, row, scrolling
-from sas_engine.api import kiosk
+from sas_engine.api import kiosk, policies
 from sas_engine.api.kiosk import MAX_IDLE_SECONDS, BundleInfo, KioskSettings
 from sas_engine.errors import SasError
 
@@ -50,6 +51,9 @@ class KiosksPage(Page):
         form = Form()
         form.add(tr("Keys"), self._keys)
         self._policy_row = form.add(tr("Policies"), self._policies)
+        self._advice = Banner(closable=False)
+        self._policies.itemChanged.connect(self._advise)
+        self.session.administered.connect(self._advise)
         form.add(tr("Lock when idle"), self._idle)
         form.add("", forms.option(self._on_insert, tr("Open a card as soon as it is inserted")))
         form.add("", forms.option(self._write_through, tr("Write every change at once")))
@@ -62,7 +66,7 @@ class KiosksPage(Page):
             wrap=True,
         )
         area = scrolling(column(frame(column(form, margin=18), "panel"), None))
-        return frame(column(lead, area, row(None, self._create), gap=12, grow=area))
+        return frame(column(lead, self._advice, area, row(None, self._create), gap=12, grow=area))
 
     def _make_instructions(self) -> QWidget:
         self._user, self.command = forms.entry("kiosk"), Label("", "mono", wrap=True)
@@ -87,10 +91,11 @@ class KiosksPage(Page):
         )
 
     def _show(self) -> None:
-        keys, policies = self.session.key_names, self.session.policies.items
+        keys, names = self.session.key_names, self.session.policies.items
         self._keys.offer(keys)
-        self._policies.offer(policies)
-        self._policy_row.setVisible(bool(policies))
+        self._policies.offer(names)
+        self._policy_row.setVisible(bool(names))
+        self._advise()
         self._empty.setVisible(not keys and not self._made)
         self._making.setVisible(bool(keys) and not self._made)
         self._installing.setVisible(bool(self._made))
@@ -99,11 +104,41 @@ class KiosksPage(Page):
             shlex.join(["sudo", "sas", "kiosk", "enroll", f"./{self._made}", "--user", user])
         )
 
+    def _advise(self, *signal_arguments: object) -> None:
+        def find(job: Job) -> list[str]:
+            return [name for name in chosen if not policies.load_policy(name).strict]
+
+        def show(lax: list[str]) -> None:
+            if not lax:
+                self._advice.hide()
+                return
+            self._advice.say(
+                Tone.WARNING,
+                tr("Strict is recommended for kiosks"),
+                tr("Under {names}, a user who tries can get files off the card.", names=", ".join(lax)),
+                (tr("Make strict"), partial(self._make_strict, lax)),
+            )
+
+        chosen = self._policies.chosen
+        # A policy that can't be read is reported when the bundle is made.
+        jobs.start(self, find, show, lambda error: self._advice.hide(), queues=[self._advice])
+
+    def _make_strict(self, names: list[str]) -> None:
+        def work(job: Job) -> tuple[str, ...]:
+            changes = [policies.change_settings(name, strict=True) for name in names]
+            return tuple(dict.fromkeys(notice for change in changes for notice in change.notices))
+
+        def done(notices: tuple[str, ...]) -> None:
+            self.banner.done(tr("Made strict: {names}", names=", ".join(names)), notices)
+            self._advise()
+
+        self.run(work, done, [self._advice])
+
     def _create_bundle(self) -> None:
         def work(job: Job) -> BundleInfo:
             secrets = prompts.secrets_for(job)
             return kiosk.create_bundle(
-                path, passphrase or "", keys=keys, policies=policies, settings=settings, secrets=secrets
+                path, passphrase or "", keys=keys, policies=chosen, settings=settings, secrets=secrets
             )
 
         def done(info: BundleInfo) -> None:
@@ -124,7 +159,7 @@ class KiosksPage(Page):
             self._making.setEnabled(True)
             self.banner.fail(error)
 
-        path, keys, policies = (
+        path, keys, chosen = (
             self._file.path or Path.home() / _DEFAULT_NAME,
             self._keys.chosen,
             self._policies.chosen,

@@ -32,6 +32,14 @@ def apps_with_icons(policy: Policy) -> tuple[App, ...]:
     return tuple(sorted(unique.values(), key=_order)[:MOST_APPS])
 
 
+def apps_to_offer(policy: Policy) -> list[App]:
+    """For an administrator: the icons, and then the other apps that are no helpers."""
+    shown = apps_with_icons(policy)
+    paths = {app.path for app in shown}
+    rest = (app for app in policy.apps if app.path.startswith("/") and not app.helper_of)
+    return [*shown, *(app for app in rest if app.path not in paths)]
+
+
 def _order(app: App) -> tuple[bool, str]:
     return not app.shortcut.icon, app.title.casefold()
 

@@ -1,5 +1,7 @@
 """A policy's path rules."""
 
+from dataclasses import replace
+
 from PySide6.QtWidgets import QCheckBox, QWidget
 
 from sas_admin.console.apps.editor import Editor
@@ -45,7 +47,11 @@ class Rules(QWidget):
         self.table.opened.connect(self._open)
         self.table.deleted.connect(self._remove_selected)
         self.table.selection_changed.connect(self._show_selection)
-        editor.changed.connect(lambda: self.table.show_rows(editor.policy.rules if editor.policy else ()))
+        editor.changed.connect(self._show_rules)
+
+    def _show_rules(self) -> None:
+        policy = self._editor.policy
+        self.table.show_rows([_without_helpers(rule, policy) for rule in policy.rules] if policy else [])
 
     def _show_selection(self) -> None:
         for button in (self._edit, self._remove):
@@ -68,6 +74,13 @@ def _access(rule: Rule) -> Cell:
     return Cell(tr("Read-only") if rule.read_only else tr("Read, write"), muted=True)
 
 
+def _without_helpers(rule: Rule, policy: Policy) -> Rule:
+    """They go with their app, and saving the rule puts them back."""
+    return replace(
+        rule, apps=tuple(name for name in rule.apps if not (app := policy.entry(name)) or not app.helper_of)
+    )
+
+
 class _RuleDialog(Dialog):
     def __init__(self, parent: QWidget, editor: Editor, policy: Policy, rule: Rule | None) -> None:
         super().__init__(
@@ -79,7 +92,8 @@ class _RuleDialog(Dialog):
         self._read_only.setChecked(bool(rule and rule.read_only))
         chosen = rule.apps if rule else ()
         self._apps = Checklist(
-            dict.fromkeys([*chosen, *(app.name for app in policy.apps[:_APPS_LISTED])]), chosen
+            dict.fromkeys([*chosen, *(app.name for app in policy.apps[:_APPS_LISTED] if not app.helper_of)]),
+            chosen,
         )
         form = Form()
         form.add(

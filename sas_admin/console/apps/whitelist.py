@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from PySide6.QtWidgets import QApplication, QMenu, QWidget
 
-from sas_admin.console import terms
+from sas_admin.console import prompts, terms
 from sas_admin.console.apps import pickers
 from sas_admin.console.apps.editor import Editor
 from sas_admin.console.encoding import EncodingDialog
@@ -56,7 +56,8 @@ class Whitelist(QWidget):
             empty,
             key_of=lambda row: row.app.name,
             text_of=lambda row: (
-                f"{row.app.title} {row.app.name} {row.app.path} {row.app.md5 or ''} {row.app.sha256 or ''}"
+                f"{terms.app_title(row.app)} {row.app.name} {row.app.helper_of} {row.app.path} "
+                f"{row.app.md5 or ''} {row.app.sha256 or ''}"
             ),
             tall=True,
             many=True,
@@ -127,6 +128,7 @@ class Whitelist(QWidget):
         add_action(menu, tr("Installed apps…"), self._pick_installed, icon="apps")
         add_action(menu, tr("Programs or checksum lists…"), pick_files, icon="file")
         add_action(menu, tr("A folder of programs…"), pick_folder, icon="folder")
+        add_action(menu, tr("A Debian package…"), self._ask_for_package, icon="import")
         add_action(
             menu, tr("Apps from the log…"), lambda: pickers.pick_logged(self, self._editor), icon="activity"
         )
@@ -156,6 +158,22 @@ class Whitelist(QWidget):
 
     def _pick_installed(self) -> None:
         pickers.pick_installed(self, self.add)
+
+    def _ask_for_package(self) -> None:
+        if not (policy := self._editor.policy):
+            return
+        prompts.TextDialog(
+            self,
+            tr("Approve a Debian package"),
+            tr(
+                "Whatever programs it has installed on a device are approved there, so its updates need "
+                "no approval."
+            ),
+            tr("Approve"),
+            name=tr("Package"),
+            work=lambda typed: approvals.allow(policy.name, [], package_names=[typed]),
+            on_done=lambda change: self._editor.take(change, terms.approved(change)),
+        ).open()
 
     def _renew(self, rows: Sequence[Row]) -> None:
         statuses = [row.status for row in rows if row.status and row.can_renew]
@@ -202,6 +220,8 @@ def _allow_files(paths: Sequence[Path], encodings: Mapping[Path, str], name: str
 def _state(row: Row) -> Cell:
     if not row.status:
         return Cell(tr("Checking"), pill=Tone.MUTED)
+    if row.app.package and row.status.state is AppState.MISSING:
+        return Cell(tr("Not here"), pill=Tone.MUTED)
     name, tone = {
         AppState.APPROVED: (tr("Approved"), Tone.GOOD),
         AppState.CHANGED: (tr("Changed"), Tone.DANGER),
@@ -211,19 +231,30 @@ def _state(row: Row) -> Cell:
     return Cell(name, pill=tone, action=tr("Re-approve") if row.can_renew else "")
 
 
+def _place(app: App) -> str:
+    if app.package:
+        return tr("Debian package")
+    if app.helper_of:
+        return tr("Helper of {app}", app=app.helper_of)
+    path = words.short_path(app.path) if app.path != app.title else ""
+    return words.joined(path, Path(app.interpreter[0]).name) if app.interpreter else path
+
+
 def _columns() -> list[Column[Row]]:
     def name(row: Row) -> Cell:
-        path = words.short_path(row.app.path) if row.app.path != row.app.title else ""
-        return Cell(row.app.title, path, icon=icons.app_icon(row.app.shortcut.icon))
+        icon = next((way.icon for way in row.app.ways if way.icon), "")
+        return Cell(terms.app_title(row.app), _place(row.app), icon=icons.app_icon(icon))
 
     def digests(row: Row) -> Cell:
+        if row.app.package:
+            return Cell(tr("Checked by dpkg's record on each device"), muted=True)
         return Cell(f"MD5     {row.app.md5 or '—'}", f"SHA-256 {row.app.sha256 or '—'}", mono=True)
 
     def access(row: Row) -> Cell:
         return Cell(tr("Read-only") if row.app.read_only else tr("Read, write"), muted=True)
 
     return [
-        Column(tr("App"), name, lambda row: row.app.title.casefold()),
+        Column(tr("App"), name, lambda row: (bool(row.app.helper_of), terms.app_title(row.app).casefold())),
         Column(tr("Checksums"), digests, lambda row: row.app.md5 or ""),
         Column(tr("Access"), access, lambda row: row.app.read_only, 112),
         Column(tr("State"), _state, lambda row: row.status.state if row.status else "", 116),

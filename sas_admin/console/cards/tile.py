@@ -16,6 +16,7 @@ from sas_admin.ui.language import tr
 from sas_admin.ui.theme import Tone
 from sas_admin.ui.widgets import Button, Glyph, Label, Line, Pill, add_action, column, frame, row
 from sas_engine.api import mounts
+from sas_engine.api.icons import apps_to_offer
 from sas_engine.api.inventory import CardRecord, State
 from sas_engine.policy.policy import App, Mode, Policy
 
@@ -176,7 +177,7 @@ class Tile(QFrame):
                 )
 
     def _fill_apps(self, menu: QMenu) -> None:
-        apps = [app for app in self._policy.apps if app.path.startswith("/")] if self._policy else []
+        apps = apps_to_offer(self._policy) if self._policy else []
         for app in apps[:_APPS_IN_MENU]:
             add_action(menu, app.title, partial(self._start_app, app)).setIcon(
                 icons.app_icon(app.shortcut.icon)

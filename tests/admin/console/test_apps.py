@@ -10,7 +10,7 @@ from sas_engine.api import approvals, mounts, policies
 from sas_engine.policy import programs
 from sas_engine.policy.policy import Rule
 from sas_engine.progress import Phase, Progress
-from tests.support.programs import digests, make_binary
+from tests.support.programs import digests, make_binary, write_program
 
 APPS = "Approved apps"
 
@@ -223,3 +223,63 @@ def test_each_dropped_list_is_asked_for_its_own_encoding(ui, tmp_path):
     ui.wait(names)
     ui.settle()
     assert names() == ["επεξεργαστης", "редактор"]
+
+
+def test_strict_shows_what_it_implies_and_gives_the_settings_back(ui):
+    tab(ui, 2)
+    ui.click("Keep each app's home on the card")
+    ui.settle()
+    ui.click("Strict: recommended for kiosks")
+    ui.settle()
+    sealed = next(box for box in ui.visible(QAbstractButton) if box.text() == "Seal the apps")
+    assert (stored().strict, stored().home, sealed.isChecked(), sealed.isEnabled()) == (
+        True,
+        "card",
+        True,
+        False,
+    )
+    ui.click("Strict: recommended for kiosks")
+    ui.settle()
+    assert (stored().strict, stored().home, sealed.isChecked(), sealed.isEnabled()) == (
+        False,
+        "card",
+        False,
+        True,
+    )
+
+
+def test_variables_are_named_and_one_that_loads_code_is_refused(ui):
+    tab(ui, 2)
+    ui.click("Edit variables…")
+    ui.type("Names", "SITE, LD_PRELOAD")
+    ui.click("Save")
+    ui.see("load their own code")
+    ui.type("Names", "SITE http_proxy")
+    ui.click("Save")
+    ui.see("SITE, http_proxy")
+    assert stored().environment == ("SITE", "http_proxy")
+
+
+def test_a_package_a_script_and_an_app_with_a_helper_are_approved(ui, tmp_path):
+    ui.menu("Add", "A Debian package…")
+    ui.type("Package", "coreutils")
+    ui.click("Approve")
+    ui.see("Approved coreutils")
+    make_binary(tmp_path / "chrome_crashpad_handler")
+    ui.drop(make_binary(tmp_path / "chromium"), write_program(tmp_path / "tool", "#!/bin/sh\necho 1"))
+    ui.see("Approved chromium, tool")
+    assert states(ui) == dict.fromkeys(
+        ["coreutils", "chromium", "chrome_crashpad_handler", "tool"], "Approved"
+    )
+    assert stored().entry("tool").interpreter == ("/bin/sh",)
+
+
+def test_the_kiosks_page_recommends_strict_until_the_chosen_policy_is(console, file_key):
+    policies.create_policy("sales")
+    ui = console("Kiosks")
+    ui.see("Strict is recommended for kiosks")
+    ui.click("Make strict")
+    ui.see("Made strict: sales")
+    ui.settle()
+    assert stored().strict
+    assert not any("recommended" in text for text in ui.texts())
