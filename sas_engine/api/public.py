@@ -73,10 +73,13 @@ def create_policy(name: str) -> None:
 
 
 @_sas_errors_only
-def allow_apps(policy: str, apps: Iterable[_AnyPath], *, read_only: bool | None = None) -> tuple[str, ...]:
-    """Approve commands, binaries, .desktop files or folders. Return warnings for the administrator."""
+def allow_apps(
+    policy: str, apps: Iterable[_AnyPath] = (), *, packages: Iterable[str] = (), read_only: bool | None = None
+) -> tuple[str, ...]:
+    """Approve commands, programs, .desktop files, folders or Debian packages. Return warnings."""
     named = [apps] if isinstance(apps, str) else [os.fspath(app) for app in apps]
-    return approvals.allow(policy, named, read_only=read_only).notices
+    names = [packages] if isinstance(packages, str) else packages
+    return approvals.allow(policy, named, package_names=names, read_only=read_only).notices
 
 
 @_sas_errors_only

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import sas_engine
 from sas_engine.api import approvals, policies
 from sas_engine.errors import BadInput, ExitCode
 from sas_engine.policy.digests import Digests, digests_at
@@ -109,7 +110,8 @@ def test_a_multi_arch_package_is_found_under_its_plain_name(install):
     architecture = subprocess.check_output(["dpkg", "--print-architecture"], text=True).strip()
     install(control=f"Architecture: {architecture}\nMulti-Arch: same")
     policies.create_policy("p")
-    assert approvals.allow("p", [], package_names=[f"{NAME}:{architecture}"]).policy.apps == POLICY.apps
+    sas_engine.allow_apps("p", packages=[f"{NAME}:{architecture}"])
+    assert policies.load_policy("p").apps == POLICY.apps
     assert admitted() == [NAME, "viewer"]
 
 

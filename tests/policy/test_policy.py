@@ -38,6 +38,28 @@ SAMPLE = Policy(
     ),
     rules=(Rule("/payroll/", ("editor",)), Rule(os.fsdecode("見本".encode("cp932")), read_only=True)),
 )
+SAMPLE_2 = Policy(
+    "kiosk",
+    revision=3,
+    home=Home.CARD,
+    strict=True,
+    environment=("SITE", "http_proxy"),
+    apps=(
+        App(
+            "office",
+            "/opt/office/7.4/oosplash",
+            "1" * 32,
+            "2" * 64,
+            shortcut=Shortcut("Writer", "writer", ("--writer",), "/opt/office/7.4/soffice"),
+            other_ways=(Shortcut("表計算", "calc", ("--calc",)),),
+            link="/opt/office/current/soffice",
+        ),
+        App("soffice.bin", "/opt/office/7.4/soffice.bin", "3" * 32, "4" * 64, helper_of="office"),
+        App("ledger.jar", "/opt/ledger.jar", "5" * 32, "6" * 64, interpreter=("/usr/bin/java", "-jar")),
+        App("evince", "", None, None, read_only=True, package="evince"),
+    ),
+    rules=(Rule("/payroll/", ("office", "soffice.bin")),),
+)
 ENTRY = f'[[app]]\nname = "a"\nmd5 = "{"a" * 32}"\n'
 
 
@@ -88,6 +110,17 @@ def test_the_stored_samples_of_version_1_open():
     assert to_toml(SAMPLE) == (SAMPLES / "policy-v1.toml").read_text()
 
 
+def test_the_stored_samples_of_version_2_open():
+    assert Policy.from_bytes((SAMPLES / "policy-v2.bin").read_bytes()) == SAMPLE_2
+    assert from_toml((SAMPLES / "policy-v2.toml").read_text(), "kiosk", "f") == SAMPLE_2
+    assert to_toml(SAMPLE_2) == (SAMPLES / "policy-v2.toml").read_text()
+
+
+def test_a_rule_written_by_hand_covers_its_apps_helpers():
+    toml = to_toml(replace(SAMPLE_2, rules=(Rule("/payroll/", ("office",)),)))
+    assert from_toml(toml, "kiosk", "f") == SAMPLE_2
+
+
 @settings(max_examples=150)
 @given(st.text(st.characters(codec="utf-8", min_codepoint=1)) | st.binary().map(os.fsdecode))
 def test_any_path_survives_both_forms(path):
@@ -120,11 +153,13 @@ def test_a_stored_policy_that_is_cut_short_is_damaged():
 
 
 @pytest.mark.parametrize("wrong", [None, 1.5, [[1]], [{}, {}]])
-def test_a_stored_field_of_the_wrong_type_is_damage(wrong):
-    body = json.loads(zlib.decompress(SAMPLE.to_bytes().partition(b"\n")[2]))
+@pytest.mark.parametrize("sample", [SAMPLE, SAMPLE_2])
+def test_a_stored_field_of_the_wrong_type_is_damage(wrong, sample):
+    heading, _, packed = sample.to_bytes().partition(b"\n")
+    body = json.loads(zlib.decompress(packed))
     for field in body:
         with pytest.raises(Damaged):
-            Policy.from_bytes(b"sas-policy 1\n" + zlib.compress(json.dumps(body | {field: wrong}).encode()))
+            Policy.from_bytes(heading + b"\n" + zlib.compress(json.dumps(body | {field: wrong}).encode()))
 
 
 def test_a_short_hand_written_policy_gets_strict_defaults():
@@ -148,6 +183,8 @@ def test_a_short_hand_written_policy_gets_strict_defaults():
         ('environment = ["LD_PRELOAD"]', "load their own code"),
         ('environment = ["XDG_CACHE_HOME"]', "SAS sets XDG_CACHE_HOME"),
         (ENTRY + 'interpreter = ["python3"]', "full path"),
+        (ENTRY + 'package = "evince"', "takes only a name and read_only"),
+        ('[[app]]\npackage = "../status"', "name of a Debian package"),
         ("revision = 0", "out of range"),
         ("app = 3", r"\[\[app\]\]"),
         (ENTRY + "readonly = true", "app 1: there is no setting called readonly"),
