@@ -1228,6 +1228,10 @@
       <translation>ライト</translation>
     </message>
     <message>
+      <source>Lock the card when the screen locks</source>
+      <translation>画面がロックされたらカードもロックする</translation>
+    </message>
+    <message>
       <source>Lock when idle</source>
       <translation>自動ロックまで</translation>
     </message>

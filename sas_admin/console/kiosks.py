@@ -39,7 +39,7 @@ class KiosksPage(Page):
 
     def _make_form(self) -> QWidget:
         self._keys, self._policies, self._idle = Checklist(), Checklist(), QSpinBox()
-        self._on_insert, self._write_through = QCheckBox(), QCheckBox()
+        self._with_screen, self._on_insert, self._write_through = QCheckBox(), QCheckBox(), QCheckBox()
         self._idle.setRange(0, MAX_IDLE_SECONDS // 60)
         self._idle.setValue(KioskSettings().idle_seconds // 60)
         self._idle.setSuffix(" " + tr("min"))
@@ -55,6 +55,7 @@ class KiosksPage(Page):
         self._policies.itemChanged.connect(self._advise)
         self.session.administered.connect(self._advise)
         form.add(tr("Lock when idle"), self._idle)
+        form.add("", forms.option(self._with_screen, tr("Lock the card when the screen locks")))
         form.add("", forms.option(self._on_insert, tr("Open a card as soon as it is inserted")))
         form.add("", forms.option(self._write_through, tr("Write every change at once")))
         form.add(tr("File"), self._file)
@@ -165,7 +166,10 @@ class KiosksPage(Page):
             self._policies.chosen,
         )
         settings = KioskSettings(
-            self._idle.value() * 60, self._on_insert.isChecked(), self._write_through.isChecked()
+            self._idle.value() * 60,
+            self._on_insert.isChecked(),
+            self._write_through.isChecked(),
+            self._with_screen.isChecked(),
         )
         if not keys:
             self.banner.say(

@@ -86,6 +86,7 @@ def test_a_bundle_holds_what_the_form_says_and_its_command_is_quoted(console, is
     inventory.set_state(card.id, inventory.State.LOST)
     ui = console("Kiosks")
     ui.click("Open a card as soon as it is inserted")
+    ui.click("Lock the card when the screen locks")
     ui.type("File", "~/shop; $(id).bundle")
     type_twice(ui)
     ui.click("Create bundle")
@@ -96,3 +97,4 @@ def test_a_bundle_holds_what_the_form_says_and_its_command_is_quoted(console, is
     assert [key.name for key in bundle.keys] == [file_key]
     assert (bundle.policies, bundle.lost) == ((policies.load_policy("sales"),), {card.id})
     assert bundle.settings.open_on_insert
+    assert bundle.settings.lock_with_screen
