@@ -81,15 +81,12 @@ def add_apps(
         listed = Whitelist(policy.apps)
         for app in apps:
             entry = listed.add(app, read_only=read_only)
-            if read_only is None and entry.helper_of in entries and not policy.entry(entry.name):
-                entry = listed.add(entry, read_only=entries[entry.helper_of].read_only)
             entries[entry.name] = entry
         return replace(policy, apps=listed.apps)
 
     change = edit_policy(name, add)
-    return replace(
-        change, apps=tuple(entries.values()), notices=(*notices, *change.notices, *_overlap_notice(change))
-    )
+    saved = tuple(filter(None, map(change.policy.entry, entries)))
+    return replace(change, apps=saved, notices=(*notices, *change.notices, *_overlap_notice(change)))
 
 
 def find_apps(policy: Policy, apps: Iterable[str]) -> list[App]:
@@ -165,7 +162,7 @@ def refresh(
         if helpers:
             listed = Whitelist(apps)
             for helper in helpers:
-                listed.add(replace(helper, read_only=renewed[helper.helper_of].read_only))
+                listed.add(helper)
             apps = listed.apps
         if not keep_old:
             named = (app.name in renewed or app.helper_of in renewed for app in apps)

@@ -84,4 +84,6 @@ def _is_copy(entry: App, app: App) -> bool:
 
 def _with_further(app: App, copy: App) -> App:
     ways = app.other_ways if copy.shortcut == Shortcut() else (*app.other_ways, copy.shortcut)
-    return replace(app, other_ways=ways, link=app.link or copy.link)
+    return replace(
+        app, other_ways=ways, link=app.link or copy.link, read_only=app.read_only or copy.read_only
+    )

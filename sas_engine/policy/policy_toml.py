@@ -67,13 +67,16 @@ def from_toml(text: str, name: str, source: str) -> Policy:
         validate(policy)
     except BadInput as error:
         raise BadInput(f"{source}: {error}") from None
-    return with_helpers_in_rules(policy)
+    return with_helpers_in_step(policy)
 
 
-def with_helpers_in_rules(policy: Policy) -> Policy:
-    """Rules spell their apps' helpers out, so that they mean the same to a SAS that knows of no helpers."""
+def with_helpers_in_step(policy: Policy) -> Policy:
+    """Spell an app's limits out for its helpers, so that they hold under a SAS that knows of no helpers."""
+    if not any(app.helper_of for app in policy.apps):
+        return policy
+    apps = (replace(app, read_only=True) if policy.owner_of(app).read_only else app for app in policy.apps)
     rules = tuple(replace(rule, apps=policy.with_helpers(rule.apps)) for rule in policy.rules)
-    return policy if rules == policy.rules else replace(policy, rules=rules)
+    return replace(policy, apps=tuple(apps), rules=rules)
 
 
 def validate(policy: Policy) -> None:

@@ -1,5 +1,6 @@
 """Changes to a policy's list of apps, and how that list compares with this machine's files."""
 
+import contextlib
 import os
 from collections import Counter
 from collections.abc import Iterable
@@ -9,6 +10,7 @@ from enum import StrEnum
 from sas_engine.errors import BadInput, Busy, Cancelled, Denied, NotFound, SasError
 from sas_engine.policy import packages, programs
 from sas_engine.policy.digests import Digests, digests_at
+from sas_engine.policy.natures import Nature, nature_of
 from sas_engine.policy.policy import App, Build, Policy, Shortcut
 from sas_engine.progress import OnProgress, unwatched
 
@@ -147,7 +149,7 @@ class Whitelist:
                 app = replace(app, md5=app.md5 or new.md5, sha256=app.sha256 or new.sha256)
             else:
                 app = replace(with_build(app, new.build), path=new.path)
-            if new.sha256 and new.md5 and bool(app.interpreter) != bool(new.interpreter):
+            if _changes_kind(app, new):
                 # A script's digest must not pass for a binary's, nor the other way round.
                 app = replace(app, earlier=(), interpreter=new.interpreter)
             app = _with_details(app, new)
@@ -199,6 +201,15 @@ class Whitelist:
             self._numbers[wanted] += 1
             name = f"{wanted}-{self._numbers[wanted] + 1}"
         return name
+
+
+def _changes_kind(app: App, new: App) -> bool:
+    """An imported checksum names no interpreter, and may be a script's all the same."""
+    if not app.interpreter:
+        return bool(new.interpreter)
+    with contextlib.suppress(OSError):
+        return not new.interpreter and nature_of(new.path) in (Nature.BINARY, Nature.INTERPRETER)
+    return False
 
 
 def _role(app: App) -> tuple[str, str]:

@@ -165,3 +165,18 @@ def test_refresh_takes_a_changed_script_but_not_another_interpreter(suite, tmp_p
     assert approvals.refresh("p").policy.match(digests(script)).interpreter == ("/bin/sh",)
     write_program(script, "#!/usr/bin/perl\nprint 3")
     assert "another interpreter" in approvals.refresh("p").notices[0]
+
+
+def test_a_script_stays_one_through_an_import_but_not_once_it_is_a_binary(suite, tmp_path):
+    script = write_program(tmp_path / "tool", "#!/bin/sh\necho 1")
+    old = digests(script)
+    allow(script)
+    (tmp_path / "list").write_text(f"{'a' * 32}  {script}\n{'b' * 64}  {script}\n")
+    assert approvals.import_checksums("p", tmp_path / "list").policy.match(old).interpreter == ("/bin/sh",)
+    policy = allow(make_binary(script))
+    assert (policy.match(digests(script)).interpreter, policy.match(old)) == ((), None)
+
+
+def test_a_limit_written_by_hand_on_an_app_reaches_its_helpers_entry(suite):
+    toml = to_toml(allow(suite)).replace('name = "soffice"\n', 'name = "soffice"\nread_only = true\n')
+    assert [app.read_only for app in from_toml(toml, "p", "f").apps] == [True, True]
