@@ -1,5 +1,6 @@
 """The programs that well-known apps start to do their work, which lie beside the app's own binary."""
 
+import contextlib
 import os
 
 from sas_engine.policy.natures import Nature, nature_of
@@ -25,11 +26,13 @@ def helpers_beside(program: str) -> list[str]:
     """`program` is a real path, and so is each helper's."""
     folder, name = os.path.split(program)
     paths = (os.path.join(folder, helper) for helper in _HELPERS.get(name, ()))
-    return [
-        path
-        for path in paths
-        if os.path.isfile(path) and not os.path.islink(path) and nature_of(path) == Nature.BINARY
-    ]
+    with contextlib.suppress(OSError):
+        return [
+            path
+            for path in paths
+            if os.path.isfile(path) and not os.path.islink(path) and nature_of(path) == Nature.BINARY
+        ]
+    return []
 
 
 def has_helper_name(path: str) -> bool:

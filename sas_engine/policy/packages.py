@@ -16,6 +16,7 @@ from functools import lru_cache
 from sas_engine.errors import BadInput
 from sas_engine.policy import places
 from sas_engine.policy.digests import Digests
+from sas_engine.policy.helpers import helpers_beside
 from sas_engine.policy.natures import Nature, has_interpreter_name, nature_of
 
 _INFO = "/var/lib/dpkg/info"
@@ -69,7 +70,22 @@ def programs(package: str) -> list[str]:
 
 
 def program_with(package: str, digests: Digests) -> str | None:
-    """The path of the package's program that has these digests, if they were read from that file."""
+    """The path of the package's program that has these digests, if they were read from that file.
+
+    For a helper that a sister package has, as chromium-common has Chromium's, it is the path of its app.
+    """
+    if path := _own_program_with(package, digests):
+        return path
+    own = programs(package)
+    if helpers := {helper: path for path in own for helper in helpers_beside(path) if helper not in own}:
+        stem = package.partition("-")[0]
+        for sister in _installed():
+            if sister.partition("-")[0] == stem and (helper := _own_program_with(sister, digests)) in helpers:
+                return helpers[helper]
+    return None
+
+
+def _own_program_with(package: str, digests: Digests) -> str | None:
     read = digests.file
     for listed in _current(package).files.get(digests.md5, ()):
         if found := _program_at(listed):
@@ -134,10 +150,14 @@ def _current(package: str) -> _Version:
 
 def _records(package: str) -> list[str]:
     """One for each architecture that is installed."""
+    return _installed().get(package, [])
+
+
+def _installed() -> dict[str, list[str]]:
     stamp = _stamp(_INFO)
     # Until the clock has ticked, the folder can change again and keep its stamp.
     settled = abs(time.time_ns() - stamp[2]) > _TICK_NS
-    return (_all_records if settled else _all_records.__wrapped__)(stamp).get(package, [])
+    return (_all_records if settled else _all_records.__wrapped__)(stamp)
 
 
 @lru_cache(1)

@@ -35,6 +35,14 @@ def dpkg(*arguments):
     wait_until(done, 120)
 
 
+def install_tree(root, name, version="1", control="Architecture: all"):
+    fields = f"Package: {name}\nVersion: {version}\n{control}\nMaintainer: SAS\nDescription: test\n"
+    write_program(root / "DEBIAN/control", fields).chmod(0o644)
+    subprocess.run(["chmod", "-R", "go-w,a+rX", root], check=True)
+    dpkg("--build", root, f"{root}.deb")
+    dpkg("--install", f"{root}.deb")
+
+
 @pytest.fixture
 def install(tmp_path):
     def build(version="1", control="Architecture: all", top="usr/lib"):
@@ -47,14 +55,10 @@ def install(tmp_path):
         shutil.copy("/bin/sh", folder / "console")
         write_program(folder / "report", "#!/bin/sh\necho 1\n")
         write_program(folder / "start", f'#!/bin/sh\nexec {EDITOR} -u "$@"\n')
-        fields = f"Package: {NAME}\nVersion: {version}\n{control}\nMaintainer: SAS\nDescription: test\n"
-        write_program(root / "DEBIAN/control", fields).chmod(0o644)
-        subprocess.run(["chmod", "-R", "go-w,a+rX", root], check=True)
-        dpkg("--build", root, tmp_path / "editor.deb")
-        dpkg("--install", tmp_path / "editor.deb")
+        install_tree(root, NAME, version, control)
 
     yield build
-    dpkg("--purge", NAME)
+    dpkg("--purge", NAME, f"{NAME}-common")
 
 
 def admitted(folder=FOLDER):
@@ -132,6 +136,16 @@ def test_a_diverted_file_is_approved_where_it_went_and_its_stand_in_is_not(insta
     finally:
         EDITOR.unlink()
         subprocess.run([*divert, "--remove", EDITOR], check=True)
+
+
+def test_a_sister_package_gives_an_apps_helper_and_nothing_else(install, tmp_path):
+    for name, files in {NAME: ["chromium"], f"{NAME}-common": ["chrome_crashpad_handler", "other"]}.items():
+        for file in files:
+            make_binary(tmp_path / name / FOLDER.relative_to("/") / file)
+        install_tree(tmp_path / name, name)
+    assert admitted() == ["chrome_crashpad_handler", "chromium"]
+    make_binary(FOLDER / "chrome_crashpad_handler", "changed")
+    assert admitted() == ["chromium"]
 
 
 def test_a_running_app_keeps_the_card_through_an_update(install, issue, user, public_path):
