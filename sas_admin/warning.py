@@ -1,4 +1,5 @@
 """The warning before a lock, as a program: `python -m sas_admin.warning MOMENT`, until its input closes.
+It ends sooner, with status 0, if it is clicked.
 
 It must be seen above the app in use, and leave the keyboard there. On X11, a window that bypasses the
 window manager does that. Wayland lets no ordinary window do it, so there it is a notification, or
@@ -10,13 +11,14 @@ import math
 import os
 import sys
 import time
+from pathlib import Path
 
 from PySide6.QtCore import QCoreApplication, QSocketNotifier, Qt, QTimer
-from PySide6.QtGui import QAccessible, QAccessibleEvent, QScreen
+from PySide6.QtGui import QAccessible, QAccessibleEvent, QMouseEvent, QScreen
 from PySide6.QtWidgets import QApplication, QFrame
 
 from sas_admin.ui import application, theme
-from sas_admin.ui.language import tr, use_language
+from sas_admin.ui.language import LANGUAGES, tr, use_language
 from sas_admin.ui.theme import Tone
 from sas_admin.ui.widgets import Glyph, Label, column, row
 from sas_engine.errors import ExitCode, Unavailable
@@ -25,6 +27,8 @@ from sas_engine.host.desktop.notification import Notification
 
 _TICK_MS = 250
 _MARGIN = 16
+# Clear of a panel, which Weston keeps above it.
+_FROM_TOP = 56
 
 
 class WarningStrip(QFrame):
@@ -40,13 +44,15 @@ class WarningStrip(QFrame):
         self._area, self._moment = screen.geometry(), moment
         self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
         self.setWindowTitle(_title())
-        self.setAccessibleName(f"{_title()}. {_advice()}")
+        # Any input will do where the desktop tells of it, and this does even where it doesn't.
+        advice = Label(tr("Click or tap here to keep it open."))
+        self.setAccessibleName(f"{_title()}. {advice.text()}")
         self.setObjectName("strip")
         colours = theme.colours()
         self.setStyleSheet(
             f"#strip {{ background: {colours.warning_wash}; border: 2px solid {colours.warning}; }}"
         )
-        self._headline, advice = Label("", "title"), Label(_advice())
+        self._headline = Label("", "title")
         for label, size in (self._headline, 22), (advice, 15):
             font = label.font()
             font.setPixelSize(size)
@@ -59,28 +65,39 @@ class WarningStrip(QFrame):
         self._tick()
         QAccessible.updateAccessibility(QAccessibleEvent(self, QAccessible.Event.Alert))
 
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        QApplication.exit(ExitCode.OK)
+
     def _tick(self) -> None:
         seconds = max(1, math.ceil(self._moment - time.monotonic()))
         self._headline.setText(tr("The card locks in {seconds} s", seconds=seconds))
         self.adjustSize()
-        self.move(self._area.center().x() - self.width() // 2, self._area.top() + _MARGIN)
+        self.move(self._area.center().x() - self.width() // 2, self._area.top() + _FROM_TOP)
         self.show()
         # A window that has come up since would cover it.
         self.raise_()
 
 
+def speak(language: str | None) -> None:
+    """Have this session's warnings in the language of the kiosk's window. None: in the locale's."""
+    if note := _language_note():
+        with contextlib.suppress(OSError):
+            note.write_text(language or "")
+
+
 def main(moment: float) -> int:
-    desktop = Desktop.of(os.environ)
+    desktop, language = Desktop.of(os.environ), _chosen_language()
     if desktop.wayland:
         core = QCoreApplication([])
-        use_language()
+        use_language(language)
+        advice = tr("Press a key or move the pointer to keep it open.")
         with contextlib.suppress(Unavailable):
-            with contextlib.closing(Notification(desktop, _title(), _advice(), moment - time.monotonic())):
+            with contextlib.closing(Notification(desktop, _title(), advice, moment - time.monotonic())):
                 sys.stdin.read()
             return ExitCode.OK
         core.shutdown()
     os.environ["QT_QPA_PLATFORM"] = "xcb"
-    app = application.set_up("sas-kiosk")
+    app = application.set_up("sas-kiosk", language=language)
     strips = [WarningStrip(screen, moment) for screen in QApplication.screens()]
     QSocketNotifier(sys.stdin.fileno(), QSocketNotifier.Type.Read, app).activated.connect(app.quit)
     return app.exec() if strips else ExitCode.UNAVAILABLE
@@ -90,8 +107,16 @@ def _title() -> str:
     return tr("The card is about to lock")
 
 
-def _advice() -> str:
-    return tr("Press a key or move the pointer to keep it open.")
+def _language_note() -> Path | None:
+    folder = os.environ.get("XDG_RUNTIME_DIR")
+    return Path(folder, "sas-kiosk.language") if folder else None
+
+
+def _chosen_language() -> str | None:
+    with contextlib.suppress(OSError, ValueError):
+        if (note := _language_note()) and (language := note.read_text()) in LANGUAGES:
+            return language
+    return None
 
 
 if __name__ == "__main__":

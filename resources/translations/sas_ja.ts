@@ -472,6 +472,10 @@
       <translation>暗号方式</translation>
     </message>
     <message>
+      <source>Click or tap here to keep it open.</source>
+      <translation>続けて使うには、ここをクリックまたはタップしてください。</translation>
+    </message>
+    <message>
       <source>Close</source>
       <translation>閉じる</translation>
     </message>

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from PySide6.QtNetwork import QLocalServer, QLocalSocket
 from PySide6.QtWidgets import QSystemTrayIcon
 
+from sas_admin import warning
 from sas_admin.kiosk.link import Link
 from sas_admin.kiosk.tray import Tray
 from sas_admin.kiosk.window import KioskWindow
@@ -29,6 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     window = KioskWindow(link)
     if not _claim_display(window):
         return 0
+    warning.speak(options.language)
     has_tray = not options.full_screen and QSystemTrayIcon.isSystemTrayAvailable()
     if has_tray:
         app.setQuitOnLastWindowClosed(False)

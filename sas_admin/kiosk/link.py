@@ -1,8 +1,7 @@
 """The window's link to the kiosk service: what it last said, and what the user has asked of it."""
 
 import itertools
-import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,11 +10,10 @@ from PySide6.QtCore import QObject, QTimer, Signal
 from sas_admin.kiosk.scene import Action, Scene, in_use_scene, outage_scene, scene_of
 from sas_admin.ui import jobs
 from sas_engine.api import kiosk, mounts
+from sas_engine.api.icons import startable_apps
 from sas_engine.api.kiosk import CardState, KioskCard
 from sas_engine.errors import Busy, DeviceFault, SasError
 from sas_engine.policy.policy import App
-
-MOST_APPS = 48
 
 _POLL_MS = 300
 
@@ -65,8 +63,7 @@ class Link(QObject):
         if card and self._working:
             return scene_of(replace(card, state=self._working))
         if card and card.id == self._refused:
-            titles = {name: app.title for app in self.apps or () for name in (app.name, Path(app.path).name)}
-            return in_use_scene(card, sorted({titles.get(name, name) for name in card.in_use_by}))
+            return in_use_scene(card, sorted({_title_of(name, self.apps or ()) for name in card.in_use_by}))
         return scene_of(card, lacks_apps=bool(card and card.policy and self.apps == ()))
 
     def hear(self, answer: list[KioskCard] | SasError) -> None:
@@ -171,11 +168,8 @@ def _usefulness(card: KioskCard) -> tuple[bool, bool]:
     return bool(card.folder), card.state is not CardState.FAILED
 
 
-def startable_apps(folder: Path) -> tuple[App, ...]:
-    """The approved apps that this device has, those with an icon first. A policy may list thousands."""
-    policy = mounts.mounted_policy(folder)
-    apps = sorted(
-        policy.apps if policy else (), key=lambda app: (not app.shortcut.icon, app.title.casefold())
-    )
-    here = (app for app in apps if app.path.startswith("/") and os.access(app.path, os.X_OK))
-    return tuple(itertools.islice(here, MOST_APPS))
+def _title_of(program: str, apps: Sequence[App]) -> str:
+    """Which of an app's icons started it isn't known, so it goes by the words that they begin with."""
+    titles = [app.title.split() for app in apps if program in (app.name, Path(app.path).name)]
+    alike = itertools.takewhile(lambda words: len(set(words)) == 1, zip(*titles, strict=False))
+    return " ".join(words[0] for words in alike) or program

@@ -25,12 +25,12 @@ _COMPOSITOR_SECONDS = 0.5
 
 
 def of_sealing() -> list[Lack]:
-    return list(lacks(Policy("any", sealed=True)))
+    return _of_launching(Policy("any", sealed=True))
 
 
 def of_policies(policies: Iterable[Policy]) -> Iterator[Lack]:
     for policy in policies:
-        for lack in (*lacks(policy), *_of_apps(policy)):
+        for lack in (*_of_launching(policy), *_of_apps(policy)):
             yield replace(lack, detail=f"Policy {policy.name}: {lack.detail}")
 
 
@@ -61,6 +61,15 @@ def of_desktop(desktop: Desktop) -> Iterator[Lack]:
         yield Lack("The warning before a lock can't be shown above other apps here.", remedy, fatal=False)
 
 
+def _of_launching(policy: Policy) -> list[Lack]:
+    try:
+        return list(lacks(policy))
+    except OSError as error:
+        return [
+            Lack(f"Starting an app can't be tried here ({error}).", "Mend that and try again.", fatal=True)
+        ]
+
+
 def _tells_of_input(desktop: Desktop) -> bool:
     with contextlib.ExitStack() as cleanup:
         for source in [
@@ -76,17 +85,20 @@ def _tells_of_input(desktop: Desktop) -> bool:
 
 def _of_apps(policy: Policy) -> Iterator[Lack]:
     # An entry from a checksum list may name no path.
-    placed = sorted(
-        (app for app in policy.apps if app.path.startswith("/")), key=lambda app: not app.shortcut.icon
-    )
-    here: list[App] = []
-    missing: list[App] = []
-    for app in placed:
-        (here if os.path.isfile(app.path) else missing).append(app)
+    placed = [app for app in policy.apps if app.package or app.path.startswith("/")]
+    placed.sort(key=lambda app: not app.shortcut.icon)
+    statuses = [status_of(app) for app in placed[:_MOST_HASHED]]
+    absent = [each.app for each in statuses if each.state is AppState.MISSING]
+    absent += [
+        app
+        for app in placed[_MOST_HASHED:]
+        if not any(os.path.isfile(each.path) for each in policy.programs_of(app))
+    ]
+    # An app may do without a helper, and one that is missing altogether is named once.
+    missing = [app for app in absent if not app.helper_of]
     if missing:
         remedy = "Install what is missing, or take it off the policy."
         yield Lack(f"This device doesn't have {_named(missing)}.", remedy, fatal=True)
-    statuses = (status_of(app) for app in here[:_MOST_HASHED])
     other = [
         each.app
         for each in statuses

@@ -13,9 +13,9 @@ WARNING = "The card is about to lock"
 
 
 class Screen:
-    def __init__(self, user, display):
+    def __init__(self, user, environment):
         self.user = user
-        self.environment = {"DISPLAY": display}
+        self.environment = environment
         self.programs = contextlib.ExitStack()
 
     def start(self, *command, **environment):
@@ -42,6 +42,6 @@ class Screen:
 @pytest.fixture
 def screen(user):
     with x_server("800x600") as display:
-        made = Screen(user, display)
+        made = Screen(user, {"DISPLAY": display})
         with made.programs:
             yield made

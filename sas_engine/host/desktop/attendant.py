@@ -30,7 +30,9 @@ class _Post:
         self._warning: LockWarning | None = None
 
     def last_input(self) -> float:
-        last = -math.inf
+        if self._warning:
+            self._warning.tend()
+        last = self._warning.clicked_at if self._warning else -math.inf
         for source in list(self.sources):
             try:
                 last = max(last, source.last_input())
@@ -43,9 +45,7 @@ class _Post:
         if self._warning and abs(self._warning.moment - moment) > _DRIFT_SECONDS:
             self._warning.close()
             self._warning = None
-        if self._warning:
-            self._warning.tend()
-        elif moment:
+        if moment and not self._warning:
             self._warning = LockWarning(self.desktop, moment)
 
     def close(self) -> None:

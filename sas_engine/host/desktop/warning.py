@@ -1,6 +1,7 @@
 """The warning before a lock, on one desktop. It names no card, since a lock screen may show it."""
 
 import contextlib
+import math
 import subprocess
 import sys
 import time
@@ -18,6 +19,7 @@ class LockWarning:
     def __init__(self, desktop: Desktop, moment: float) -> None:
         """`moment` is that of the lock, on the monotonic clock."""
         self.moment = moment
+        self.clicked_at = -math.inf
         self._desktop = desktop
         self._notification: Notification | None = None
         self._program: subprocess.Popen[bytes] | None = subprocess.Popen(
@@ -26,8 +28,12 @@ class LockWarning:
 
     def tend(self) -> None:
         """Where that program is missing or can't show itself, a plain notification stands in."""
-        if self._program and self._program.poll() is not None:
-            self.close()
+        if not self._program or (status := self._program.poll()) is None:
+            return
+        self.close()
+        if status == 0:
+            self.clicked_at = time.monotonic()
+        else:
             title, advice = "The card is about to lock", "Press a key or move the pointer to keep it open."
             with contextlib.suppress(Unavailable):
                 self._notification = Notification(

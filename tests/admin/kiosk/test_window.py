@@ -1,4 +1,5 @@
 import os
+import subprocess
 import threading
 from dataclasses import replace
 from pathlib import Path
@@ -160,12 +161,41 @@ def test_eject_names_the_app_that_an_icon_started_and_can_overrule_it(qtbot, sho
     assert "can save their work" in window.advice.text() and "Everything" not in window.advice.text()
 
 
-def test_only_an_app_that_is_still_there_is_said_to_have_started(qtbot, show, kiosk):
+def test_two_icons_of_one_app_each_start_it_their_own_way(qtbot, show, kiosk):
+    ways = [
+        Shortcut(f"Office {name}", "office", ("-F", f"/none/{name}", f"--pid={os.getpid()}"))
+        for name in ("Calc", "Writer")
+    ]
+    office = approved("tail", shortcut=ways[0], other_ways=(ways[1],))
+    kiosk.insert(kiosk.new_card(policy_of(office, approved("cat", helper_of="tail"))))
+    kiosk.enroll(users=["root"], idle_seconds=0)
+    kiosk.start()
+    api.open_cards()
+    link, window = show()
+    link.start()
+    qtbot.waitUntil(
+        lambda: set(buttons(window)) == {"Office Calc", "Office Writer", "Eject"}, timeout=PATIENCE
+    )
+    for name in "Writer", "Calc":
+        tap(qtbot, buttons(window)[f"Office {name}"])
+        search = ["pgrep", "-f", f"tail -F /none/{name} --pid={os.getpid()}"]
+        qtbot.waitUntil(lambda search=search: not subprocess.call(search), timeout=PATIENCE)
+    tap(qtbot, window.button)
+    wait_for_title(qtbot, window, "The card is still in use")
+    assert "close Office, then" in window.advice.text()
+
+
+@pytest.mark.parametrize("sealed", [False, True])
+def test_only_an_app_that_is_still_there_is_said_to_have_started(sealed, qtbot, show, kiosk):
     lasting = approved(
         "tail", shortcut=Shortcut("Reports", arguments=("-f", "/dev/null", f"--pid={os.getpid()}"))
     )
-    updated = replace(approved("true"), md5="0" * 32, sha256="0" * 64)
-    kiosk.insert(kiosk.new_card(policy_of(lasting, "false", updated)))
+    updated = replace(approved("true", shortcut=Shortcut("Viewer")), md5="0" * 32, sha256="0" * 64)
+    kiosk.insert(
+        kiosk.new_card(
+            policy_of(lasting, approved("false", shortcut=Shortcut("Editor")), updated, sealed=sealed)
+        )
+    )
     kiosk.enroll(users=["root"], idle_seconds=0)
     kiosk.start()
     api.open_cards()
@@ -173,8 +203,8 @@ def test_only_an_app_that_is_still_there_is_said_to_have_started(qtbot, show, ki
     link.start()
     qtbot.waitUntil(lambda: "Reports" in buttons(window), timeout=PATIENCE)
     for title, words in (
-        ("false", "false ended as soon"),
-        ("true", "isn't approved"),
+        ("Editor", "Editor ended as soon"),
+        ("Viewer", "isn't approved"),
         ("Reports", "Started Reports"),
     ):
         tap(qtbot, buttons(window)[title])
