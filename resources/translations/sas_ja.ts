@@ -964,6 +964,10 @@
       <translation>理解しました</translation>
     </message>
     <message>
+      <source>If it isn't open already, tell an administrator.</source>
+      <translation>すでに開いているのでなければ、管理者に連絡してください。</translation>
+    </message>
+    <message>
       <source>If it was restored on purpose, you can use it anyway.</source>
       <translation>意図して復元したものであれば、このまま使えます。</translation>
     </message>
@@ -978,10 +982,6 @@
     <message>
       <source>If this lasts, tell an administrator.</source>
       <translation>この状態が続く場合は、管理者に連絡してください。</translation>
-    </message>
-    <message>
-      <source>If you expected a window, look for one that is open already, or tell an administrator.</source>
-      <translation>画面が出ない場合は、すでに開いていないか確認するか、管理者に連絡してください。</translation>
     </message>
     <message>
       <source>Import</source>
@@ -1210,10 +1210,6 @@
     <message>
       <source>Leave the cards in until they are done.</source>
       <translation>完了するまでカードを抜かないでください。</translation>
-    </message>
-    <message>
-      <source>Leave your apps open: they can save their work once the card is open again.</source>
-      <translation>アプリは閉じないでください。もう一度カードを開くと、作業を保存できます。</translation>
     </message>
     <message>
       <source>Left out {path}: {reason}</source>
@@ -2358,6 +2354,10 @@
     <message>
       <source>Write-protected. Slide its lock switch up.</source>
       <translation>書き込み禁止です。ロックスイッチを上にスライドしてください。</translation>
+    </message>
+    <message>
+      <source>Your apps can save once the card is open again.</source>
+      <translation>もう一度カードを開くと、アプリの作業を保存できます。</translation>
     </message>
     <message>
       <source>Your files are in this folder</source>

@@ -134,7 +134,7 @@ def _why_locked(card: KioskCard) -> str:
     }
     if not card.cut_off:
         return reasons.get(card.cause, tr("Everything is saved, and the card is locked."))
-    advice = tr("Leave your apps open: they can save their work once the card is open again.")
+    advice = tr("Your apps can save once the card is open again.")
     return "\n".join((reasons.get(card.cause, tr("The card is locked.")), advice))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from PySide6.QtCore import QRect, QRectF, Qt, QTimer
-from PySide6.QtGui import QColor, QIcon, QPainter, QPaintEvent, QPen, QResizeEvent
+from PySide6.QtGui import QColor, QFontMetrics, QIcon, QPainter, QPaintEvent, QPen, QResizeEvent
 from PySide6.QtWidgets import QAbstractButton, QGridLayout, QScrollArea, QScroller
 
 from sas_admin.ui import icons, theme, words
@@ -65,8 +65,8 @@ class Tile(QAbstractButton):
             painter.setPen(QColor(colours.text))
             below = self.rect().adjusted(inset // 2, area.bottom(), -inset // 2, -inset // 3)
             title = words.printable(self._entry.title).replace("\n", " ")
-            title = painter.fontMetrics().elidedText(title, Qt.TextElideMode.ElideRight, below.width())
-            painter.drawText(below, Qt.AlignmentFlag.AlignCenter, title)
+            lines = _lines(title, painter.fontMetrics(), below.width())
+            painter.drawText(below, Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextDontClip, "\n".join(lines))
 
     def _start(self) -> None:
         if not self._rest.isActive():
@@ -111,6 +111,13 @@ class Tiles(QScrollArea):
             self._grid.removeWidget(tile)
             tile.setFixedSize(width, height)
             self._grid.addWidget(tile, *divmod(index, columns))
+
+
+def _lines(title: str, metrics: QFontMetrics, width: int) -> list[str]:
+    """A long title's last word gets a line of its own, since it tells the icons of one suite apart."""
+    fits = metrics.horizontalAdvance(title) <= width
+    parts = [title] if fits else title.rsplit(maxsplit=1)
+    return [metrics.elidedText(part, Qt.TextElideMode.ElideRight, width) for part in parts]
 
 
 def _own_icon(name: str) -> QIcon:

@@ -232,9 +232,7 @@ class KioskWindow(QWidget):
         if start is Start.RUNNING:
             self.banner.say(Tone.GOOD, tr("Started {name}", name=name))
         else:
-            advice = tr(
-                "If you expected a window, look for one that is open already, or tell an administrator."
-            )
+            advice = tr("If it isn't open already, tell an administrator.")
             self.banner.say(Tone.WARNING, tr("{name} ended as soon as it started", name=name), advice)
         self._banner_time.start()
 

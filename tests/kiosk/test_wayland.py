@@ -1,10 +1,13 @@
 """A Wayland desktop of real parts: sway with no output, a virtual keyboard, and dunst."""
 
+import contextlib
 import time
 
 import pytest
 
 from sas_engine.api.kiosk import CardState, Cause
+from sas_engine.host.desktop import warning
+from sas_engine.host.desktop.finding import Desktop
 from tests.support.keys import BUS_CONFIG, wait_for_service
 from tests.support.mounts import wait_until
 from tests.support.screens import Screen
@@ -31,19 +34,32 @@ def wayland(user):
         yield desktop
 
 
-def test_on_wayland_the_warning_is_a_notification_and_typing_takes_it_back(wayland, kiosk, user):
-    def shown():
-        return int(user.run("dunstctl", "count", "displayed", env=wayland.environment).stdout)
+def shown(desktop):
+    return int(desktop.user.run("dunstctl", "count", "displayed", env=desktop.environment).stdout)
 
+
+def test_on_wayland_the_warning_is_a_notification_and_typing_takes_it_back(wayland, kiosk, user):
     kiosk.insert(kiosk.new_card())
     kiosk.enroll(idle_seconds=6)
     kiosk.start()
     kiosk.open()
-    wait_until(shown)
+    wait_until(lambda: shown(wayland))
     beyond = time.monotonic() + 4
     wait_until(
-        lambda: user.run("wtype", "x", env=wayland.environment) and time.monotonic() > beyond and not shown()
+        lambda: (
+            user.run("wtype", "x", env=wayland.environment)
+            and time.monotonic() > beyond
+            and not shown(wayland)
+        )
     )
     assert kiosk.cards()[0].state is CardState.OPEN
     assert kiosk.wait_for("safe").cause is Cause.IDLE
-    wait_until(lambda: not shown())
+    wait_until(lambda: not shown(wayland))
+
+
+def test_without_the_windows_the_engine_sends_the_notification_itself(wayland, monkeypatch):
+    monkeypatch.setattr(warning, "_COMMAND", ["false"])
+    desktop = Desktop.of({name: str(value) for name, value in wayland.environment.items()})
+    with contextlib.closing(warning.LockWarning(desktop, time.monotonic() + 600)) as standing:
+        wait_until(lambda: standing.tend() or shown(wayland))
+    wait_until(lambda: not shown(wayland))

@@ -158,7 +158,7 @@ def test_eject_names_the_app_that_an_icon_started_and_can_overrule_it(qtbot, sho
     qtbot.waitUntil(lambda: "Go back" in buttons(window), timeout=PATIENCE)
     tap(qtbot, buttons(window)["Eject anyway"])
     wait_for_title(qtbot, window, "Safe to remove")
-    assert "can save their work" in window.advice.text() and "Everything" not in window.advice.text()
+    assert "can save once" in window.advice.text() and "Everything" not in window.advice.text()
 
 
 def test_two_icons_of_one_app_each_start_it_their_own_way(qtbot, show, kiosk):
