@@ -125,8 +125,6 @@ class Grant:
             self._regime.refuse(READ_ONLY_APP if self._app.read_only else READ_ONLY_PATH, self._caller, path)
 
     def sees(self, path: bytes, *, is_dir: bool) -> bool:
-        if path == homes.HOMES and self._regime.has_homes:
-            return False
         return self._access(path, is_dir) is not Access.NONE or self._regime.policy.mode is Mode.LEARN
 
     def check_rename(

@@ -4,6 +4,7 @@ On it an app finds no running copy of itself to hand its files to, and no servic
 write or connect for it. It starts one service, GVfs, which shows and empties the card's trash.
 """
 
+import contextlib
 import os
 import subprocess
 from pathlib import Path
@@ -43,10 +44,12 @@ def start(runtime: Path, environment: dict[str, str], *, private: bool) -> int |
 
     With `private`, GVfs has nothing but the card's trash, and leaves the app's home alone.
     """
-    # GTK would ask the user's portal for its dialogs, and that isn't approved.
-    environment |= {"DBUS_SESSION_BUS_ADDRESS": "disabled:", "GIO_USE_VOLUME_MONITOR": "unix"}
+    environment |= {"DBUS_SESSION_BUS_ADDRESS": "disabled:", "GVFS_REMOTE_VOLUME_MONITOR_IGNORE": "1"}
     if not os.access(DAEMON, os.X_OK):
         return None
+    with contextlib.suppress(KeyError, OSError):
+        # GVfs speaks to no daemon of its own directly unless this is there.
+        Path(environment["XDG_RUNTIME_DIR"], "gvfsd").mkdir(mode=0o700)
     for name in ("services", "backends"):
         (runtime / name).mkdir()
     (runtime / "services" / _GVFS.name).symlink_to(_GVFS)
@@ -59,7 +62,7 @@ def start(runtime: Path, environment: dict[str, str], *, private: bool) -> int |
         "PATH": SYSTEM_PATH,
         "HOME": str(runtime) if private else environment["HOME"],
         "XDG_RUNTIME_DIR": str(runtime),
-        "GIO_USE_VOLUME_MONITOR": "unix",
+        "GVFS_REMOTE_VOLUME_MONITOR_IGNORE": "1",
         "GSETTINGS_BACKEND": "memory",
         "GVFS_DISABLE_FUSE": "1",
         "GVFS_MOUNTABLE_DIR": str(runtime / "backends"),

@@ -1,7 +1,12 @@
-"""An app's home: on the card, in memory, or the user's own. In each, its dialogs lead to the card."""
+"""An app's home: on the card, in memory, or the user's own. In each, its dialogs lead to the card.
+
+Many dialogs open on HOME whatever else they are told. So a desktop app's HOME is the card's top folder
+where it can be, and the XDG variables keep its settings in the home proper.
+"""
 
 import contextlib
 import os
+import re
 import shutil
 from collections.abc import Collection
 from pathlib import Path
@@ -15,12 +20,32 @@ _USER_DIRS = ("DESKTOP", "DOCUMENTS", "DOWNLOAD", "MUSIC", "PICTURES", "VIDEOS")
 _SETTINGS = (".cache", ".config", ".local", ".java", ".mozilla", ".pki", ".thunderbird")
 _POINTERS = {"user-dirs.dirs", "gtk-3.0", "QtProject.conf"}
 _MAX_SETTINGS = 256
+_XDG = {
+    "XDG_CONFIG_HOME": ".config",
+    "XDG_CACHE_HOME": ".cache",
+    "XDG_DATA_HOME": ".local/share",
+    "XDG_STATE_HOME": ".local/state",
+}
 
 
 def furnish(plan: Plan, runtime: Path, temporary: Path) -> dict[str, str]:
     """Make the home, and return the variables that name it. Both folders given are in memory."""
-    if not (plan.order.sealed or plan.order.home_on_card):
-        return _on_machine(plan) if plan.desktop_app else {}
+    own = Path(plan.environment["HOME"])
+    variables = {}
+    if plan.order.sealed or plan.order.home_on_card:
+        variables = _away_from_machine(plan, runtime, temporary)
+    elif plan.desktop_app:
+        with contextlib.suppress(OSError):
+            variables = _on_machine(plan, own)
+    if "HOME" in variables:
+        # Both are looked for in the user's own home.
+        variables["IBUS_USE_PORTAL"] = "1"
+        if "DISPLAY" in plan.environment and "XAUTHORITY" not in plan.environment and not plan.order.sealed:
+            variables["XAUTHORITY"] = str(own / ".Xauthority")
+    return variables
+
+
+def _away_from_machine(plan: Plan, runtime: Path, temporary: Path) -> dict[str, str]:
     home = None
     if plan.order.home_on_card:
         # A card that is full or write-protected can still be read.
@@ -31,13 +56,17 @@ def furnish(plan: Plan, runtime: Path, temporary: Path) -> dict[str, str]:
     elif not quirks.of(plan.program.path).temporary_in_memory:
         # By a short name, since a socket's path holds 107 bytes.
         (temporary := runtime / "card-tmp").symlink_to(home / ".tmp")
-    # dconf would have a service of the user's write its settings, and IBus is found through the real home.
-    return {
-        "HOME": str(home),
-        "TMPDIR": str(temporary),
-        "GSETTINGS_BACKEND": "keyfile",
-        "IBUS_USE_PORTAL": "1",
-    }
+    # dconf would have a service of the user's write the settings.
+    variables = {"HOME": str(home), "TMPDIR": str(temporary), "GSETTINGS_BACKEND": "keyfile"}
+    # What an app keeps in HOME itself would lie open to the other apps there, and so get round a rule.
+    if _works_from_top(plan) and not plan.order.hides_paths:
+        variables |= {"HOME": str(plan.folder)} | {name: str(home / path) for name, path in _XDG.items()}
+    return variables
+
+
+def _works_from_top(plan: Plan) -> bool:
+    writable = plan.approval.may_write and not os.statvfs(plan.folder).f_flag & os.ST_RDONLY
+    return plan.desktop_app and writable and not quirks.of(plan.program.path).writes_in_home
 
 
 def _on_card(plan: Plan) -> Path:
@@ -52,13 +81,7 @@ def _on_card(plan: Plan) -> Path:
     for name in _PLACES:
         _link(home / name, Path("../.."))
     if plan.desktop_app:
-        _lead_to_card(home / ".config", plan.folder)
-        # GLib puts what lies beside the home in the home's trash, where no other app could empty it.
-        trash = plan.folder / f".Trash-{plan.identity.uid}"
-        with contextlib.suppress(OSError):
-            trash.mkdir(mode=0o700, exist_ok=True)
-            (home / ".local/share").mkdir(parents=True, exist_ok=True)
-            _link(home / ".local/share/Trash", Path("../../../..", trash.name))
+        _lead_to_card(plan, home / ".config", home / ".local/share")
     # Were the card pulled now, the app would come back to no home.
     os.fsync(fd := os.open(home, os.O_RDONLY))
     os.close(fd)
@@ -84,28 +107,35 @@ def _in_memory(plan: Plan, home: Path) -> Path:
         (home / name).mkdir(mode=0o700)
     for name in _PLACES:
         (home / name).symlink_to(plan.folder)
-    _lead_to_card(home / ".config", plan.folder)
+    if plan.desktop_app:
+        _lead_to_card(plan, home / ".config", home / ".local/share")
     home.chmod(0o500)
     return home
 
 
-def _on_machine(plan: Plan) -> dict[str, str]:
-    """The user's settings, seen through a folder of links that differs in what leads to the card."""
-    home = Path(plan.environment["HOME"])
-    own, config = home / ".config", home / ".local/state/sas/apps" / plan.order.card[:8]
-    try:
-        _mirror(own, config, but=_POINTERS | quirks.PROFILES)
-        _mirror(own / "gtk-3.0", config / "gtk-3.0", but={"bookmarks"})
-        # The user's dconf writes there, and may not have done so yet.
-        _link(config / "dconf", own / "dconf")
-        _lead_to_card(config, plan.folder)
-        variables = {"XDG_CONFIG_HOME": str(config)}
-        if name := quirks.of(plan.program.path).profile_variable:
-            (profile := config / "mozilla/card").mkdir(parents=True, exist_ok=True)
-            variables[name] = str(profile)
-    except OSError:
-        return {}
+def _on_machine(plan: Plan, own: Path) -> dict[str, str]:
+    """The user's settings, seen through folders of links that differ in what leads to the card."""
+    config, data = (own / ".local/state/sas/apps" / plan.order.card[:8] / name for name in ("config", "data"))
+    _mirror(own / ".config", config, but=_POINTERS | quirks.PROFILES)
+    _mirror(own / ".config/gtk-3.0", config / "gtk-3.0", but={"bookmarks"})
+    _mirror(own / ".local/share", data, but={"Trash"})
+    # The user's dconf writes there, and may not have done so yet.
+    _link(config / "dconf", own / ".config/dconf")
+    _lead_to_card(plan, config, data, own)
+    variables = {"XDG_CONFIG_HOME": str(config)}
+    if name := quirks.of(plan.program.path).profile_variable:
+        (profile := config / "mozilla/card").mkdir(parents=True, exist_ok=True)
+        variables[name] = str(profile)
+    if _works_from_top(plan) and not _has_settings_in(own, plan.program.path):
+        others = {name: str(own / path) for name, path in _XDG.items()}
+        return others | variables | {"HOME": str(plan.folder), "XDG_DATA_HOME": str(data)}
     return variables
+
+
+def _has_settings_in(home: Path, program: str) -> bool:
+    """Such as .vimrc for vim.gtk3, or .thunderbird. The app would lose them with its HOME."""
+    stem = re.split("[-.]", os.path.basename(program))[0]
+    return any(name.startswith(f".{stem}") for name in os.listdir(home))
 
 
 def _mirror(source: Path, target: Path, *, but: Collection[str]) -> None:
@@ -114,15 +144,21 @@ def _mirror(source: Path, target: Path, *, but: Collection[str]) -> None:
         (target / name).symlink_to(source / name)
 
 
-def _lead_to_card(config: Path, folder: Path) -> None:
+def _lead_to_card(plan: Plan, config: Path, data: Path, *other_places: Path) -> None:
+    folder = plan.folder
     quoted = "".join(f"\\{char}" if char in '"\\$`' else char for char in str(folder))
     _write(config / "user-dirs.dirs", "".join(f'XDG_{name}_DIR="{quoted}"\n' for name in _USER_DIRS))
-    # Each app adds to these two, so they are written only until they name the card.
-    for path, content in (
-        (config / "gtk-3.0/bookmarks", f"{folder.as_uri()}\n"),
-        (config / "QtProject.conf", f'[FileDialog]\nshortcuts=file:, "{folder.as_uri()}"\n'),
-    ):
-        _write(path, content, unless=folder.as_uri())
+    places = [place.as_uri() for place in (folder, *other_places)]
+    # Apps add to these two, so they are written only until they name the card.
+    _write(config / "gtk-3.0/bookmarks", "\n".join([*places, ""]), unless=places[0])
+    _write(
+        config / "QtProject.conf", f"[FileDialog]\nshortcuts=file:, {', '.join(places)}\n", unless=places[0]
+    )
+    # GLib puts what lies on HOME's own disk in this trash. It must be the card's, for any app to empty.
+    with contextlib.suppress(OSError):
+        (trash := folder / f".Trash-{plan.identity.uid}").mkdir(mode=0o700, exist_ok=True)
+        data.mkdir(parents=True, exist_ok=True)
+        _link(data / "Trash", trash)
 
 
 def _write(path: Path, content: str, *, unless: str | None = None) -> None:

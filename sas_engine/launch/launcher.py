@@ -47,10 +47,11 @@ class Launcher:
         order = Order(
             str(folder),
             card,
-            seals(policy),
-            is_strict(policy),
-            policy.keeps_home_on_card,
-            [*policy.environment],
+            sealed=seals(policy),
+            strict=is_strict(policy),
+            home_on_card=policy.keeps_home_on_card,
+            hides_paths=policy.hides_paths,
+            variables=[*policy.environment],
         )
         # From here on only the reaper speaks to the client.
         with self._fork([client.fileno()], launch=asdict(order)) as reaper:
@@ -113,6 +114,7 @@ class Launcher:
             interpreter=[*app.interpreter],
             arguments=[[*arguments] for arguments in own],
             has_icon=bool(app.shortcut.icon),
+            may_write=not app.read_only,
             siblings=[
                 "" if family.sandbox is None else f"/proc/{family.reaper}/fd/{family.sandbox}"
                 for family in self.families.running()

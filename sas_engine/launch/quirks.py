@@ -10,12 +10,14 @@ class Quirks:
     """It gets what a desktop app gets even without a display or an icon."""
     temporary_in_memory: bool = False
     """It keeps sockets or open files in TMPDIR, and can't do without them once the card has been locked."""
+    writes_in_home: bool = False
+    """It keeps files of its own in HOME, and its dialogs open on Downloads anyway."""
     profile_variable: str = ""
     """It has one instance for each profile, and keeps that outside XDG_CONFIG_HOME unless this says so."""
 
 
-_CHROMIUM = Quirks(temporary_in_memory=True)
-_FIREFOX = Quirks(profile_variable="XRE_PROFILE_PATH")
+_CHROMIUM = Quirks(writes_in_home=True, temporary_in_memory=True)
+_FIREFOX = Quirks(writes_in_home=True, profile_variable="XRE_PROFILE_PATH")
 _OFFICE = Quirks(temporary_in_memory=True)
 _BY_PROGRAM = {
     "gio": Quirks(needs_desktop=True),  # For `gio trash`.

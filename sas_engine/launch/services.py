@@ -18,7 +18,8 @@ def connect_session(plan: Plan, runtime: int, runtime_inside: str) -> tuple[int 
     variables = {"NO_AT_BRIDGE": "1", "GTK_A11Y": "none"} if plan.order.sealed else {}
     if plan.order.strict:
         # Only the display may be spoken to, and both kinds of display carry an input method.
-        return None, variables | {"GTK_IM_MODULE": "wayland:xim", "QT_IM_MODULE": ""}
+        by_display = "" if plan.environment.get("WAYLAND_DISPLAY") else "xim"
+        return None, variables | {"GTK_IM_MODULE": by_display, "QT_IM_MODULE": ""}
     if not (address := plan.environment.get("DBUS_SESSION_BUS_ADDRESS")):
         return None, variables
     ours, theirs = Channel.pair()

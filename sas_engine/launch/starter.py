@@ -61,9 +61,9 @@ class _Starter:
         runtime = self._seal() if plan.order.sealed else self._stay()
         argv = request.argv
         if runtime:
-            self.environment |= homes.furnish(plan, runtime, self._temporary(runtime))
             if plan.has_own_bus:
                 self._start_bus(runtime)
+            self.environment |= homes.furnish(plan, runtime, self._temporary(runtime))
             if plan.script:
                 # Nor may Python add code from the user's home.
                 self.environment["PYTHONNOUSERSITE"] = "1"

@@ -17,6 +17,8 @@ class Order:
     sealed: bool
     strict: bool
     home_on_card: bool
+    hides_paths: bool
+    """A rule keeps some path from some app."""
     variables: list[str]
     """The names of those that the administrator lets through."""
 
@@ -67,5 +69,6 @@ class Approval:
     arguments: list[list[str]]
     """Those that the administrator gave it: for each icon, and in its wrapper."""
     has_icon: bool
+    may_write: bool
     siblings: list[str]
     """For each other launch of the app that is running: the path of its sandbox, or an empty one."""

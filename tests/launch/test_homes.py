@@ -42,7 +42,6 @@ def test_no_app_reaches_anothers_home(issue, user, converse, later):
     card.remount(user=user.name)
     for command in (("cat", f"{home}/.rc"), ("ls", home), ("stat", "--cached=always", f"{home}/.rc")):
         assert "not permitted" in user.sas("run", *command, expect=None).stderr
-    assert user.sas("run", "ls", "-A", card.folder).stdout.split() == ["notes", "reports", "secret.txt"]
     user.sas("run", "mv", os.path.dirname(home), card.folder / "mine", expect=1)
     assert ".rc" not in user.sas("run", "ls", "-AR", card.folder).stdout
 

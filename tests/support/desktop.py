@@ -15,9 +15,13 @@ from sas_engine.errors import SasError
 from sas_engine.mount import remote
 from sas_engine.policy import store
 from tests.support.cards import Files
-from tests.support.mounts import wait_until
+from tests.support import mounts
 
-PATIENCE = 60
+PATIENCE = int(os.environ.get("PAT", 60))
+
+
+def wait_until(condition, seconds=PATIENCE):
+    return mounts.wait_until(condition, seconds)
 
 
 class Desktop:
@@ -36,7 +40,9 @@ class Desktop:
         server = ["Xvfb", f":{number}", "-screen", "0", "1024x768x24", "-nolisten", "tcp", "-noreset"]
         self._keep(subprocess.Popen(server, stderr=subprocess.DEVNULL, start_new_session=True))
         wait_until(Path(f"/tmp/.X11-unix/X{number}").exists)
-        self.start("dbus-daemon", "--session", "--nofork", f"--address=unix:path={self.runtime}/bus")
+        self.start(
+            "sh", "-c", f"exec dbus-daemon --session --address=unix:path={self.runtime}/bus 2> /dev/null"
+        )
         wait_until((self.runtime / "bus").exists)
         self.start("openbox")
         wait_until(lambda: self.xdotool("get_num_desktops"))
