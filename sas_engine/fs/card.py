@@ -37,7 +37,7 @@ class Card:
         accept_older: bool = False,
         recover: bool = True,
     ) -> None:
-        """With `recover` off, the caller replays the log and nothing is mended: that is for checking."""
+        """With `recover` off, the caller recovers the card, or only replays its log to check it."""
         self.lock = threading.RLock()
         self.notices: list[str] = []
         self.read_only = read_only or device.read_only
@@ -64,7 +64,7 @@ class Card:
             self._facts = Facts(self.store)
             self._remark_on_device(writable_wanted=not read_only)
             if recover:
-                self._recover()
+                self.recover()
             device.probe()
         except BaseException:
             device.close()
@@ -120,6 +120,31 @@ class Card:
     def remove_slot(self, number: int) -> None:
         with self.lock:
             self._replace_header(self._header.without_slot(number))
+
+    def recover(self) -> None:
+        """Bring the card back from a cut. Unlinked files that are held by then are spared."""
+        store = self.store
+        was_closed = store.closed
+        store.replay_log()
+        if not was_closed:
+            self.notices.append(PULLED_NOTICE)
+            if store.mended_log_blocks:
+                self.notices.append("A damaged block of the card's log was rebuilt. Run `sas check`.")
+        elif self.bad_header_ends or store.bad_checkpoint_copies:
+            self.notices.append(
+                "One end of the card was damaged, and its other copy was used. Run `sas check`."
+            )
+        if self.read_only:
+            return
+        self.mend_headers()
+        store.header_revision = self._header.revision
+        if not was_closed:
+            # The checkpoint that was found may have one copy only. Supersede it before reusing blocks.
+            store.checkpoint()
+        try:
+            self.fs.finish_orphans()
+        except (Damaged, NoSpace) as obstacle:
+            self.notices.append(str(obstacle))
 
     def mend_headers(self) -> None:
         if self.bad_header_ends:
@@ -192,30 +217,6 @@ class Card:
                 self.store.fail(fault)
                 raise
             self._generations.note(self.generation)
-
-    def _recover(self) -> None:
-        store = self.store
-        was_closed = store.closed
-        store.replay_log()
-        if not was_closed:
-            self.notices.append(PULLED_NOTICE)
-            if store.mended_log_blocks:
-                self.notices.append("A damaged block of the card's log was rebuilt. Run `sas check`.")
-        elif self.bad_header_ends or store.bad_checkpoint_copies:
-            self.notices.append(
-                "One end of the card was damaged, and its other copy was used. Run `sas check`."
-            )
-        if self.read_only:
-            return
-        self.mend_headers()
-        store.header_revision = self._header.revision
-        if not was_closed:
-            # The checkpoint that was found may have one copy only. Supersede it before reusing blocks.
-            store.checkpoint()
-        try:
-            self.fs.finish_orphans()
-        except (Damaged, NoSpace) as obstacle:
-            self.notices.append(str(obstacle))
 
     def _replace_header(self, header: Header, ends: list[int] | None = None) -> None:
         # The card must stop counting as closed, or a cut in the next writes would pass for damage.

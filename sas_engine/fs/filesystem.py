@@ -278,7 +278,10 @@ class Filesystem:
     def finish_orphans(self) -> None:
         """Complete the deletions and truncations that a crash cut short."""
         for key, _ in self.store.scan(ORPHANS):
-            self._finish_orphan(owner_of(key))
+            if (ino := owner_of(key)) in self._holds and not self.stat(ino).nlink:
+                self._unlinked.add(ino)
+            else:
+                self._finish_orphan(ino)
 
     @change
     def _finish_orphan(self, ino: int) -> None:

@@ -29,7 +29,7 @@ def enter_with(namespace: int, source: Path, target: Path) -> None:
     if _take_charge_of(namespace):
         # A user may clone no mount of the machine's own namespace, but may clone from a copy of it.
         kernel.call("unshare", MOUNTS)
-    tree = _clone(source)
+    tree = clone(source)
     join(namespace, MOUNTS)
     with contextlib.suppress(OSError):
         kernel.call("umount2", bytes(target), _MNT_DETACH | _UMOUNT_NOFOLLOW)
@@ -44,13 +44,19 @@ def borrow(namespace: int, path: Path) -> int | None:
             try:
                 _take_charge_of(namespace)
                 join(namespace, MOUNTS)
-                socket.send_fds(theirs, [b"."], [_clone(path)])
+                socket.send_fds(theirs, [b"."], [clone(path)])
             finally:
                 os._exit(0)
         theirs.close()
         fds = socket.recv_fds(ours, 1, 1)[1]
         os.waitpid(child, 0)
     return fds[0] if fds else None
+
+
+def clone(path: Path) -> int:
+    """A copy of the mount at `path`, for `attach`."""
+    flags = _OPEN_TREE_CLONE | _AT_SYMLINK_NOFOLLOW | os.O_CLOEXEC
+    return kernel.call("syscall", _OPEN_TREE, _AT_FDCWD, bytes(path), flags)
 
 
 def attach(tree: int, target: Path) -> None:
@@ -108,11 +114,6 @@ def _take_charge_of(namespace: int) -> bool:
     join(owner, USERS)
     os.close(owner)
     return True
-
-
-def _clone(path: Path) -> int:
-    flags = _OPEN_TREE_CLONE | _AT_SYMLINK_NOFOLLOW | os.O_CLOEXEC
-    return kernel.call("syscall", _OPEN_TREE, _AT_FDCWD, bytes(path), flags)
 
 
 def _set_attributes(path: Path, flags: int, on: int, off: int, propagation: int) -> None:

@@ -46,7 +46,7 @@ class Record(NamedTuple):
         channel = Channel(connection)
         try:
             connection.settimeout(_ANSWER_SECONDS)
-            with _short_address(self.socket) as address:
+            with short_address(self.socket) as address:
                 connection.connect(address)
             if channel.peer()[1] != self.owner:
                 raise ConnectionRefusedError
@@ -118,7 +118,7 @@ def register(folder: Path, card: Path, user: int | None) -> Iterator[socket.sock
     record = Record(folder, card, os.getpid(), os.geteuid(), user, home.runtime_dir(), address)
     with socket.socket(socket.AF_UNIX) as listener:
         try:
-            with _short_address(address) as short:
+            with short_address(address) as short:
                 listener.bind(short)
             address.chmod(0o666 if user is None else 0o600)
             os.chown(address, -1 if user is None else user, -1)
@@ -196,7 +196,7 @@ def _read(path: Path, owner: int) -> Record | None:
 
 
 @contextlib.contextmanager
-def _short_address(path: Path) -> Iterator[str]:
+def short_address(path: Path) -> Iterator[str]:
     """A socket's address holds 107 bytes, and `SAS_HOME` may be longer."""
     fd = os.open(path.parent, os.O_PATH | os.O_DIRECTORY)
     try:

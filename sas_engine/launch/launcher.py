@@ -64,12 +64,12 @@ class Launcher:
             except SasError as error:
                 reaper.send_error(error)
 
-    def readmit(self, card: str, folder: Path, user: int | None) -> None:
+    def readmit(self, card: str, folder: Path, user: int | None, *, same_connection: bool) -> None:
         """Give the card back to the apps that were running when it was last closed or pulled."""
         for reaper, family in survivors.of(card, user):
             with contextlib.suppress(SasError):
                 self.families.add(reaper, family)
-                if family.sandbox is not None:
+                if family.sandbox is not None and not same_connection:
                     job = {"sandbox": family.sandbox, "source": str(folder), "target": family.folder}
                     with self._fork([reaper.fd], **job) as worker:
                         worker.answer(_REJOIN_SECONDS)

@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import logging
+import os
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -11,9 +12,12 @@ from typing import Any
 from sas_engine.errors import SasError
 from sas_engine.fs.card import Card
 from sas_engine.gate.gate import Gate
+from sas_engine.host import namespaces
 from sas_engine.mount import binding
+from sas_engine.mount import folder as folders
 from sas_engine.mount.loop import Loop
 from sas_engine.mount.requests import Requests
+from sas_engine.mount.standby import Connection
 from sas_engine.mount.view import View
 from sas_engine.progress import NotYet
 
@@ -35,8 +39,37 @@ class Adapter:
         self.stop = self._loop.stop
         """From any thread: make `serve` return soon, even if the mount is busy."""
 
-    def serve(self, folder: Path, on_ready: Callable[[], None]) -> None:
-        """Mount, and answer requests on this thread, the main one, until unmounted or stopped."""
+    def serve(
+        self,
+        folder: Path,
+        on_ready: Callable[[], None],
+        waiting: Connection | None = None,
+        on_end: Callable[[int, Callable[[], dict[str, Any] | None]], bool] = lambda *_: False,
+    ) -> None:
+        """Mount, and answer requests on this thread, the main one, until unmounted or stopped.
+
+        A `waiting` connection takes the new one's place. `on_end` gets the connection and what saves its
+        state, and returns whether someone has taken it over.
+        """
+        kept = False
+
+        def save() -> dict[str, Any] | None:
+            loop = self._loop.save()
+            return loop and {"loop": loop, "requests": self._requests.save()}
+
+        def run(libfuse: binding.Libfuse) -> None:
+            nonlocal kept
+            if waiting:
+                folders.detach(folder, force=True)
+                os.dup2(waiting.kernel, libfuse.fd, inheritable=False)
+                os.close(waiting.kernel)
+                namespaces.attach(waiting.tree, folder)
+            with self._loop.attached(libfuse):
+                if waiting:
+                    self._requests.restore(waiting.state["requests"])
+                    self._loop.restore(waiting.state["loop"], waiting.missed)
+                self._loop.run()
+                kept = on_end(libfuse.fd, save)
 
         def init(connection: int) -> int:
             self._requests.attach(binding.context())
@@ -46,9 +79,10 @@ class Adapter:
         names = [name for name in binding.OPERATIONS if hasattr(Requests, name)]
         callbacks = {name: self._guarded(getattr(self._requests, name)) for name in names}
         try:
-            binding.mount(folder, {**callbacks, "init": init}, self._options(), self._loop.run)
+            binding.mount(folder, {**callbacks, "init": init}, self._options(), run)
         finally:
-            self._close_handles()
+            if not kept:
+                self._close_handles()
 
     def hide_paths(self, hidden: bool) -> None:
         """Call it before rules that hide paths come into force. It waits until the kernel has no name left.
@@ -91,10 +125,12 @@ class Adapter:
 
     def _guarded(self, method: Callable[..., int | None]) -> Callable[..., int]:
         card, lock, loop = self._card, self._card.lock, self._loop
-        closes = method.__name__ == "release"
+        closes, opens_folder = method.__name__ == "release", method.__name__ == "opendir"
 
         def callback(*arguments: Any) -> int:
             if loop.rearranging:
+                if opens_folder:
+                    arguments[1][0].fh = loop.reopening
                 return 0
             with lock:
                 try:

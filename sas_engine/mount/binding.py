@@ -71,15 +71,17 @@ class Libfuse:
     """A mount's session."""
 
     def __init__(self, mount: int) -> None:
-        self._session = _get_session(mount)
-        self._channel = _next_channel(self._session, None)
+        self.mount = mount
+        self.version: int = _libfuse.fuse_version()
+        self.session: int = _get_session(mount)
+        self._channel = _next_channel(self.session, None)
         self.fd: int = _channel_fd(self._channel)
         """Where it writes its replies."""
         self.largest_request: int = _channel_size(self._channel)
 
     def process(self, request: Any, length: int) -> None:
         """Have the callbacks serve one of the kernel's requests, and reply to it."""
-        _process(self._session, request, length, self._channel)
+        _process(self.session, request, length, self._channel)
 
 
 class _Fusepy(fuse.FUSE):  # type: ignore[misc]

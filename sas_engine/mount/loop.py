@@ -13,10 +13,11 @@ import select
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from time import monotonic
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sas_engine.mount import messages
 from sas_engine.mount.binding import Libfuse
+from sas_engine.mount.table import Node, Table
 from sas_engine.progress import NotYet
 
 _SLICE_SECONDS = 0.01
@@ -45,7 +46,12 @@ class Loop:
         """Turn it off to have the kernel keep no name, whatever the mount's options say."""
         self.rearranging = False
         """The request is the loop's own. Callbacks must say yes to it, and do nothing."""
+        self.reopening = 0
+        """The handle that such a request to open a folder must be given."""
         self._tick = tick
+        self._greeting = b""
+        self._open_folders: dict[int, int] = {}
+        """libfuse's handles, by ours. Its own are addresses, which would mean nothing to another process."""
         self._stopping = False
         self._wake = os.eventfd(0, os.EFD_CLOEXEC)
         self._waiting: deque[_Waiting] = deque()
@@ -60,20 +66,51 @@ class Loop:
         self._stopping = True
         os.eventfd_write(self._wake, 1)
 
-    def run(self, libfuse: Libfuse) -> None:
-        """Serve until the card is unmounted, or `stop` is called."""
+    @contextlib.contextmanager
+    def attached(self, libfuse: Libfuse) -> Iterator[None]:
+        """All that follows is for use in this block."""
         self._libfuse = libfuse
         self._kernel = os.dup(libfuse.fd)
         self._diverted, self._diversion = os.pipe()
         try:
             os.set_blocking(self._kernel, False)
-            self._turn()
+            yield
         finally:
             os.dup2(self._kernel, libfuse.fd, inheritable=False)
             for fd in (self._kernel, self._diverted, self._diversion):
                 os.close(fd)
 
-    # For callbacks. Each returns what the callback must return, which keeps libfuse from going on.
+    def save(self) -> dict[str, Any] | None:
+        """After `run`: what another process needs to serve the same connection."""
+        if not (table := Table.of(self._libfuse)):
+            return None
+        while self._waiting:
+            self._reply(messages.outcome(self._waiting.pop().request, errno.ENOTCONN))
+        return {"greeting": self._greeting.hex(), "nodes": table.read(), "folders": [*self._open_folders]}
+
+    def restore(self, saved: dict[str, Any], missed: list[bytes]) -> None:
+        """Before `run`. The callbacks must have their handles back already."""
+        table, self._greeting = Table.of(self._libfuse), bytes.fromhex(saved["greeting"])
+        assert table
+        with self._unheard():
+            self._ask(self._greeting)
+            table.write([Node(*node) for node in saved["nodes"]], self._ask)
+            for handle in saved["folders"]:
+                self.reopening = handle
+                self._open_folders[handle] = messages.number_in(self._ask(messages.open_top()))
+            self.rearranging = False
+            for request in map(bytearray, missed):
+                self._translate_handle(request)
+                self._ask(bytes(request))
+
+    # For callbacks. A number that one returns is what the callback must, to keep libfuse from going on.
+
+    def folder_opened(self, handle: int) -> None:
+        def instead(_: bytes, reply: bytes) -> None:
+            self._open_folders[handle] = messages.number_in(reply)
+            self._reply(messages.with_handle(reply, handle))
+
+        self._divert(instead)
 
     def put_off(self, reason: NotYet) -> int:
         """Serve this request again when it is ready. The caller goes on waiting."""
@@ -87,7 +124,7 @@ class Loop:
             for old, new in moves:
                 self._move(old, new)
             if entry is None:
-                self._reply(messages.success(request))
+                self._reply(messages.outcome(request))
             else:
                 self._serve_again(messages.lookup(messages.TOP_NODE, entry, in_place_of=request))
 
@@ -104,16 +141,18 @@ class Loop:
                 self._errand = errand
                 raise NotYet
 
-    def _turn(self) -> None:
+    def run(self) -> None:
+        """Serve until the card is unmounted, or `stop` is called."""
         buffer = bytearray(self._libfuse.largest_request)
         buffers, address = [buffer], ctypes.addressof(ctypes.c_char.from_buffer(buffer))
         events = select.poll()
         for fd in (self._kernel, self._wake):
             events.register(fd, select.POLLIN)
         process, kernel = self._libfuse.process, self._kernel
-        self._divert(lambda _, reply: self._reply(messages.with_parallel_lookups(reply)))  # INIT comes first.
+        if not self._greeting:
+            self._divert(self._greet)  # INIT comes first.
         tick_at = retry_at = 0.0
-        started = idle = False
+        idle = False
         while not self._stopping:
             try:
                 length = os.readv(kernel, buffers)
@@ -121,9 +160,11 @@ class Loop:
                 if error.errno not in (errno.EAGAIN, errno.ENOENT):
                     return  # It was unmounted.
                 wait = _RETRY_SECONDS if self._waiting else max(tick_at - monotonic(), 0)
-                idle = not events.poll(1000 * wait if started else None)
+                idle = not events.poll(1000 * wait if self._greeting else None)
             else:
-                started, idle = True, False
+                idle = False
+                if self._open_folders:
+                    self._translate_handle(buffer)
                 if not self.caches_names:
                     self._keep_name_uncached(buffer)
                 process(address, length)
@@ -136,6 +177,17 @@ class Loop:
                 retry_at = max(2 * monotonic() - now, now + _RETRY_SECONDS)
             if now >= tick_at:
                 tick_at = self._tick() + monotonic()
+
+    def _greet(self, request: bytes, reply: bytes) -> None:
+        self._greeting = request
+        self._reply(messages.with_parallel_lookups(reply))
+
+    def _translate_handle(self, request: bytearray) -> None:
+        if (opcode := messages.opcode_of(request)) in messages.ON_OPEN_FOLDERS:
+            ours = messages.handle_in(request)
+            messages.set_handle(request, self._open_folders.get(ours, ours))
+            if opcode == messages.RELEASEDIR:
+                del self._open_folders[ours]
 
     def _retry(self, deadline: float) -> None:
         for _ in range(len(self._waiting)):
@@ -180,20 +232,27 @@ class Loop:
         """libfuse has no call for this, so it is sent the requests that a rename would bring."""
         looked_up = []
 
-        def ask(request: bytes) -> bytes:
-            self._libfuse.process(request, len(request))
-            return os.read(self._diverted, _LARGEST_DIVERTED)
-
         def node_of(folders: Sequence[bytes]) -> int:
             node = messages.TOP_NODE
             for name in folders:
-                looked_up.append(node := messages.node_in(ask(messages.lookup(node, name))))
+                looked_up.append(node := messages.number_in(self._ask(messages.lookup(node, name))))
             return node
 
+        with self._unheard():
+            self._ask(messages.rename(node_of(old[0]), old[1], node_of(new[0]), new[1]))
+            for node in reversed(looked_up):
+                self._ask(messages.forget(node))
+
+    @contextlib.contextmanager
+    def _unheard(self) -> Iterator[None]:
+        """For `_ask`: neither the kernel nor the card hears of it."""
         os.dup2(self._diversion, self._libfuse.fd, inheritable=False)
         self.rearranging = True
-        ask(messages.rename(node_of(old[0]), old[1], node_of(new[0]), new[1]))
-        for request in map(messages.forget, reversed(looked_up)):
-            self._libfuse.process(request, len(request))
+        yield
         self.rearranging = False
         os.dup2(self._kernel, self._libfuse.fd, inheritable=False)
+
+    def _ask(self, request: bytes) -> bytes:
+        self._libfuse.process(request, len(request))
+        unanswered = messages.opcode_of(request) in messages.UNANSWERED
+        return b"" if unanswered else os.read(self._diverted, _LARGEST_DIVERTED)

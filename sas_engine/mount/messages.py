@@ -2,7 +2,12 @@
 
 import struct
 
-LOOKUP, FORGET, RENAME, INIT = 1, 2, 12, 26
+LOOKUP, FORGET, UNLINK, RENAME, RELEASE, OPENDIR, RELEASEDIR = 1, 2, 10, 12, 18, 27, 29
+_INTERRUPT, _BATCH_FORGET = 36, 42
+LETTING_GO = frozenset({FORGET, _BATCH_FORGET, RELEASE, RELEASEDIR})
+UNANSWERED = frozenset({FORGET, _BATCH_FORGET, _INTERRUPT})
+ON_OPEN_FOLDERS = frozenset({28, RELEASEDIR, 30, 39})
+"""With READDIR, FSYNCDIR and IOCTL. Each starts with its handle."""
 GIVING_NAMES = frozenset({LOOKUP, 6, 8, 9, 13, 35})
 """With SYMLINK, MKNOD, MKDIR, LINK and CREATE: the reply says for how long the kernel may keep a name."""
 
@@ -37,11 +42,32 @@ def rename(node: int, name: bytes, new_node: int, new_name: bytes) -> bytes:
     return _request(RENAME, node, _U64.pack(new_node) + name + b"\0" + new_name + b"\0")
 
 
-def success(request: bytes) -> bytes:
-    return _REPLY.pack(_REPLY.size, 0, _REQUEST.unpack_from(request)[2])
+def unlink(node: int, name: bytes) -> bytes:
+    return _request(UNLINK, node, name + b"\0")
 
 
-def node_in(reply: bytes) -> int:
+def open_top() -> bytes:
+    return _request(OPENDIR, TOP_NODE, bytes(8))
+
+
+def outcome(request: bytes, error: int = 0) -> bytes:
+    return _REPLY.pack(_REPLY.size, -error, _REQUEST.unpack_from(request)[2])
+
+
+def handle_in(request: bytearray) -> int:
+    return int(_U64.unpack_from(request, _REQUEST.size)[0])
+
+
+def set_handle(request: bytearray, handle: int) -> None:
+    _U64.pack_into(request, _REQUEST.size, handle)
+
+
+def with_handle(reply: bytes, handle: int) -> bytes:
+    return reply[: _REPLY.size] + _U64.pack(handle) + reply[_REPLY.size + _U64.size :]
+
+
+def number_in(reply: bytes) -> int:
+    """The node that was looked up, or the handle that was opened."""
     return int(_U64.unpack_from(reply, _REPLY.size)[0])
 
 

@@ -49,7 +49,7 @@ class Paths:
     def __init__(self, fs: Filesystem) -> None:
         self._fs = fs
         self._folders: dict[bytes, int] = {}
-        self._lost: dict[int, bytes] = {}
+        self.lost: dict[int, bytes] = {}
         """The name that each file lost last, of those that live on. They go by number for good."""
         self._removed: dict[int, tuple[bytes, Inode]] = {}
         """Folders as they were at their end. One may still be a program's working directory."""
@@ -83,17 +83,17 @@ class Paths:
         return removed[1] if removed else None
 
     def goes_by_number(self, inode: Inode) -> bool:
-        return (inode.nlink > 1 and not stat.S_ISDIR(inode.mode)) or inode.ino in self._lost
+        return (inode.nlink > 1 and not stat.S_ISDIR(inode.mode)) or inode.ino in self.lost
 
     def outlives_its_name(self, inode: Inode) -> bool:
         """Whether the kernel may still ask about it after an unlink."""
-        return inode.nlink > 1 or inode.ino in self._lost or self._fs.is_held(inode.ino)
+        return inode.nlink > 1 or inode.ino in self.lost or self._fs.is_held(inode.ino)
 
     def names_of(self, path: bytes, inode: Inode) -> list[bytes]:
         """Every path by which a file is known, or else the last that it had. It may raise `NotYet`."""
         ino = inode.ino
         if not inode.nlink:
-            return [self._lost.get(ino) or self._removed[ino][0]]
+            return [self.lost.get(ino) or self._removed[ino][0]]
         if not self.goes_by_number(inode):
             return [path]
         names = self._weeded(ino, path)
@@ -125,13 +125,13 @@ class Paths:
             if len(self._removed) >= _REMOVED_FOLDERS:
                 del self._removed[next(iter(self._removed))]
             self._removed[inode.ino] = path, replace(inode, nlink=0)
-        self._lost[inode.ino] = path
+        self.lost[inode.ino] = path
         self._names.get(inode.ino, set()).discard(path)
         self.closed(inode.ino)
 
     def closed(self, ino: int) -> None:
-        if ino in self._lost and not self._fs.inodes.exists(ino):
-            del self._lost[ino]
+        if ino in self.lost and not self._fs.inodes.exists(ino):
+            del self.lost[ino]
             self._names.pop(ino, None)
 
     def folder_moved(self, old: bytes, new: bytes) -> None:

@@ -16,6 +16,7 @@ from sas_engine.host import registry
 from sas_engine.host.channel import Message
 from sas_engine.launch.launcher import Launcher
 from sas_engine.mount import folder as folders
+from sas_engine.mount.continuity import Continuity
 from sas_engine.mount.control import Control, unpack
 from sas_engine.mount.journal import Journal
 from sas_engine.mount.options import MountOptions
@@ -55,12 +56,17 @@ def serve_card(
         read_only=options.read_only,
         write_through=options.write_through,
         accept_older=options.accept_older,
+        recover=False,
     )
     control = None
 
     with card, contextlib.ExitStack() as stack:
+        continuity = Continuity(card, view, launcher.families)
+        card.recover()
         journal = Journal(card.id, card.label)
-        session = Session(card, folder, view, launcher, journal.decided, write_through=options.write_through)
+        session = Session(
+            card, folder, view, launcher, continuity, journal.decided, write_through=options.write_through
+        )
         for packed in order.pop("policies"):
             session.offer(unpack(packed))
         locking = _locking(session, options)
@@ -82,6 +88,7 @@ def serve_card(
                 session.notices += notices if view.other_users else []
             session.serve(ready)
         failure = _close(card)
+        continuity.confirm()
         if locking and locking.reason:
             locking.clear_folder()
             journal.locked(folder, locking.reason)

@@ -58,8 +58,8 @@ class Handle:
     counts: bool = True
     """Whether using it is a use of the card."""
     synchronous: bool = False
-    filtered: tuple[bytes, Grant] | None = None
-    """For a folder that a restricted app opened: its path, and what filters its entries."""
+    filtered: tuple[bytes, Grant | None] | None = None
+    """For a folder that a restricted app opened: its path, and what filters its entries, if known."""
     skipped: tuple[int, bytes] | None = None
     """From this offset up to this name, a listing that was put off had nothing to show."""
 
@@ -85,6 +85,33 @@ class Requests:
     def attach(self, caller: Any) -> None:
         """Take libfuse's context of the serving thread."""
         self.caller = self.permissions.caller = caller
+
+    def save(self) -> dict[str, Any]:
+        """What the kernel goes on referring to, if its connection outlives this process."""
+        handles = [
+            (
+                number,
+                each.ino,
+                each.opener,
+                each.counts,
+                each.synchronous,
+                each.filtered and each.filtered[0].hex(),
+            )
+            for number, each in self.handles.items()
+        ]
+        return {"handles": handles, "lost": [(ino, path.hex()) for ino, path in self._paths.lost.items()]}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """The files must be held already: see `held_by`."""
+        for number, *fields, path in saved["handles"]:
+            self.handles[number] = handle = Handle(*fields)
+            handle.filtered = None if path is None else (bytes.fromhex(path), None)
+        self._handle_numbers = count(max(self.handles, default=0) + 1)
+        self._paths.lost |= {ino: bytes.fromhex(path) for ino, path in saved["lost"]}
+
+    @staticmethod
+    def held_by(saved: dict[str, Any]) -> list[int]:
+        return [ino for _, ino, *_ in saved["handles"]]
 
     # Attributes
 
@@ -237,13 +264,16 @@ class Requests:
         ino, grant = self._reach(path, os.R_OK), self._admit()
         filtered = (path.rstrip(b"/"), grant) if grant else None
         info[0].fh = self._new_handle(Handle(ino, self.caller.pid, filtered=filtered))
+        self._loop.folder_opened(info[0].fh)
 
     def readdir(
         self, _: bytes | None, buffer: int, fill: Callable[..., int], offset: int, info: Pointer
     ) -> None:
         number, listings = info[0].fh, self._listings
         handle = self.handles[number]
-        folder, filtered = handle.ino, handle.filtered
+        folder, (path, grant) = handle.ino, handle.filtered or (b"", None)
+        if handle.filtered and not grant:
+            grant = self._admit()
         after = listings.name_at(number, folder, offset) if offset > AFTER_DOTS else None
         if handle.skipped and handle.skipped[0] == offset:
             after = handle.skipped[1]
@@ -256,7 +286,7 @@ class Requests:
                     fill(buffer, name, status, at)
         given: list[bytes] = []
         for seen, (name, status.st_ino, kind) in enumerate(self._fs.entries(folder, after), 1):
-            if not filtered or filtered[1].sees(filtered[0] + b"/" + name, is_dir=kind == stat.S_IFDIR):
+            if not grant or grant.sees(path + b"/" + name, is_dir=kind == stat.S_IFDIR):
                 status.st_mode = kind
                 if fill(buffer, name, status, listings.next_offset + len(given)):
                     break

@@ -17,6 +17,7 @@ from sas_engine.host.processes import Process
 from sas_engine.launch.launcher import Launcher
 from sas_engine.mount import folder as folders
 from sas_engine.mount.adapter import Adapter
+from sas_engine.mount.continuity import Continuity
 from sas_engine.mount.view import View
 from sas_engine.policy.policy import Mode, Policy
 
@@ -33,6 +34,7 @@ class Session:
         folder: Path,
         view: View,
         launcher: Launcher,
+        continuity: Continuity,
         report: Callable[[Decision], None],
         *,
         write_through: bool,
@@ -47,6 +49,7 @@ class Session:
         self._label = card.label  # A pulled card can't be asked.
         self._view = view
         self._launcher = launcher
+        self._continuity = continuity
         self._report = report
         self._write_through = write_through
         # Held while the mount is taken off its folder, so that `serve` learns why only afterwards.
@@ -70,6 +73,8 @@ class Session:
 
     def serve(self, on_ready: Callable[[], None]) -> None:
         """Return once the card is unmounted, by whatever means."""
+        waiting = self._continuity.waiting
+        resumed = waiting is not None
 
         def ready() -> None:
             first = self._number is None
@@ -77,11 +82,12 @@ class Session:
             self._mounted.set()
             if first:
                 threading.Thread(target=self._end_once_orphaned, daemon=True).start()
-                self._launcher.readmit(self.card_id, self.folder, self.user)
+                self._launcher.readmit(self.card_id, self.folder, self.user, same_connection=resumed)
                 on_ready()
 
         while True:
-            self._adapter.serve(self.folder, ready)
+            self._adapter.serve(self.folder, ready, waiting, self._continuity.hand_over)
+            waiting = None
             with self._changing:
                 if self._ended or not self._remount:
                     self._ended = True
@@ -93,7 +99,12 @@ class Session:
         self._mounted.wait(_REMOUNT_SECONDS)
         with self._changing:
             if not self._ended:
-                self._take_off(force=force or self.fault is not None)
+                self._continuity.prepare(self.folder)
+                try:
+                    self._take_off(force=force or self.fault is not None)
+                except SasError:
+                    self._continuity.cancel()
+                    raise
                 self._ended = True
             then()
 

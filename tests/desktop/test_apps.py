@@ -1,4 +1,4 @@
-"""The apps that people use. Each opens a file from the card, and saves where its dialog opens, across a lock."""
+"""Real apps. Each opens a file from the card, and saves where its dialog opens, across a lock."""
 
 import io
 import secrets

@@ -13,7 +13,7 @@ from sas_engine.launch.environment import SYSTEM_PATH, environment_for
 from sas_engine.launch.pinning import pin
 from sas_engine.policy.policy import Shortcut
 from tests.support.mounts import PYTHON, SECRET, approved, policy_of
-from tests.support.programs import compile_c
+from tests.support.programs import compile_c, memory_holds
 
 
 def test_a_preloaded_library_never_reaches_the_app(issue, user, public_path):
@@ -126,17 +126,7 @@ def test_apps_descend_from_memory_that_never_held_the_key(issue, converse):
     reaper = converse(card).ask("os.getppid()")
     engine = card.status().pid
     card_key = card.master_key()
-    assert holds(engine, card_key)
-    assert not holds(reaper, card_key)
-    assert not holds(reaper, card_key.hex().encode())
+    assert memory_holds(engine, card_key)
+    assert not memory_holds(reaper, card_key)
+    assert not memory_holds(reaper, card_key.hex().encode())
     assert card.path not in [fd.resolve() for fd in Path(f"/proc/{reaper}/fd").iterdir()]
-
-
-def holds(pid, secret):
-    with open(f"/proc/{pid}/mem", "rb", buffering=0) as memory:
-        for line in Path(f"/proc/{pid}/maps").read_text().splitlines():
-            span, rights = line.split()[:2]
-            start, end = (int(address, 16) for address in span.split("-"))
-            if rights.startswith("rw") and secret in os.pread(memory.fileno(), end - start, start):
-                return True
-    return False

@@ -214,7 +214,7 @@ def test_a_strict_app_sees_nothing_of_the_users(issue, user, library):
     code = f"""if True:
         import os, sys
         assert not any(map(os.path.exists, {[str(user.home), "/home", "/run/dbus", "/run/sas/mounts"]}))
-        assert "DBUS_SESSION_BUS_ADDRESS" not in os.environ or "/run/user" in os.environ["DBUS_SESSION_BUS_ADDRESS"]
+        assert os.environ["DBUS_SESSION_BUS_ADDRESS"] == "unix:path=/run/user/{user.uid}/bus"
         assert {{os.readlink(f"/proc/self/fd/{{fd}}") for fd in range(3)}} == {{"/dev/null"}}
         assert len(os.listdir("/proc/self/fd")) == 4
         sys.exit(42)

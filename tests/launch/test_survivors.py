@@ -34,12 +34,8 @@ def test_an_app_saves_again_once_its_card_is_back(issue, user, converse, setting
         card.mount(user=user.name)
         assert card.status().running == ("python3",)
     assert app.ask(save(card)) == len(SECRET)
-    assert (
-        app.ask(
-            "open(os.path.expanduser('~/.rc' if 'sas-homes' in os.environ['HOME'] else '/dev/null'), 'w').close()"
-        )
-        is None
-    )
+    if setting == "at home":
+        assert app.ask("open(os.path.expanduser('~/.rc'), 'w').write('text')") == 4
 
 
 @pytest.mark.parametrize("setting", SETTINGS)

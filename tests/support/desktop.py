@@ -14,8 +14,8 @@ import pytest
 from sas_engine.errors import SasError
 from sas_engine.mount import remote
 from sas_engine.policy import store
-from tests.support.cards import Files
 from tests.support import mounts
+from tests.support.cards import Files
 
 PATIENCE = int(os.environ.get("PAT", 60))
 

@@ -1,6 +1,7 @@
 """Small real programs to approve, change and wrap."""
 
 import hashlib
+import os
 import subprocess
 from pathlib import Path
 
@@ -44,3 +45,13 @@ def compile_c(source, output, *flags):
     subprocess.run(["gcc", "-xc", "-", "-xnone", "-o", output, *flags], input=source, text=True, check=True)
     output.chmod(0o755)
     return output
+
+
+def memory_holds(pid, secret):
+    with open(f"/proc/{pid}/mem", "rb", buffering=0) as memory:
+        for line in Path(f"/proc/{pid}/maps").read_text().splitlines():
+            span, rights = line.split()[:2]
+            start, end = (int(address, 16) for address in span.split("-"))
+            if rights.startswith("rw") and secret in os.pread(memory.fileno(), end - start, start):
+                return True
+    return False
