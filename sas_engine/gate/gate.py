@@ -139,6 +139,12 @@ class Grant:
         if not self._stays_at_home(old, new) and not self._regime.rules.may_link(self._app, old, new):
             self._refuse_new_name(old)
 
+    def check_symlink(self, path: bytes) -> None:
+        """A symlink is about to be made at `path`, or moved or linked there."""
+        at_home = self._regime.has_homes and homes.is_homely(path)
+        if not at_home and not self._regime.rules.may_put_symlink(self._app, path):
+            self._refuse_new_name(path)
+
     def _access(self, path: bytes, is_dir: bool) -> Access:
         if self._regime.has_homes and homes.is_homely(path):
             return homes.access(self._home, path, is_dir=is_dir)

@@ -10,7 +10,7 @@ from itertools import islice
 
 from sas_engine.errors import PosixError
 from sas_engine.fs.filesystem import Filesystem
-from sas_engine.fs.inode import Inode
+from sas_engine.fs.inode import Inode, Owner
 from sas_engine.gate.gate import Grant
 from sas_engine.mount.loop import Loop, Place
 from sas_engine.mount.paths import NUMBERED, Paths, number_of, place_of
@@ -26,12 +26,21 @@ class Naming:
         self._permissions = permissions
         self._loop = loop
 
+    def symlink(self, target: bytes, path: bytes, owner: Owner) -> None:
+        grant = self._permissions.admit()
+        place = self._permissions.reach_entry(path, grant)
+        if grant:
+            grant.check_symlink(path)
+        self._fs.symlink(*place, target, owner)
+
     def link(self, old: bytes, new: bytes) -> int:
         grant = self._permissions.admit()
         inode = self._existing(old, grant)
         if grant:
             for name in self._paths.names_of(old, inode):
                 grant.check_link(name, new)
+            if stat.S_ISLNK(inode.mode):
+                grant.check_symlink(new)
         self._fs.link(inode.ino, *self._permissions.writable_place(new))
         self._paths.named(inode.ino, old, new)
         moves = [] if old.startswith(NUMBERED) else [_numbering(old, inode)]
@@ -55,6 +64,8 @@ class Naming:
         is_dir, numbered = stat.S_ISDIR(inode.mode), paths.goes_by_number(inode)
         if grant:
             grant.check_rename(old, new, is_dir=is_dir, below=())
+            if stat.S_ISLNK(inode.mode):
+                grant.check_symlink(new)
             if is_dir:
                 key = grant, old, new
                 self._loop.in_slices(key, lambda: self._check_contents(grant, inode.ino, old, new))
@@ -80,11 +91,15 @@ class Naming:
         """Renaming a folder counts for all that is in it. A change in there starts the check over."""
         while True:
             watch = self._paths.watch(old)
-            inside = ((path, entry.kind == stat.S_IFDIR) for path, entry in self._fs.walk(folder))
+            inside = ((path, entry.kind) for path, entry in self._fs.walk(folder))
             while not watch.changed:
                 if not (some := list(islice(inside, _CHECKED_AT_ONCE))):
                     return
-                grant.check_rename(old, new, is_dir=True, below=some)
+                below = [(path, kind == stat.S_IFDIR) for path, kind in some]
+                grant.check_rename(old, new, is_dir=True, below=below)
+                for path, kind in some:
+                    if kind == stat.S_IFLNK:
+                        grant.check_symlink(new + b"/" + path)
                 yield
 
 

@@ -177,7 +177,7 @@ class Requests:
         self._fs.create(*self._new_entry(path, is_dir=True), stat.S_IFDIR | mode, self._owner())
 
     def symlink(self, target: bytes, path: bytes) -> None:
-        self._fs.symlink(*self._new_entry(path), target, self._owner())
+        self._naming.symlink(target, path, self._owner())
 
     def readlink(self, path: bytes, buffer: Pointer, size: int) -> None:
         target = self._fs.readlink(self._reach(path))[: size - 1] + b"\0"

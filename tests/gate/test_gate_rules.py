@@ -112,3 +112,20 @@ def test_learn_mode_only_logs_what_a_rule_would_refuse(app_on):
     assert "reports" in app.ask("os.listdir()")
     assert app.ask("open('reports/q1.txt').read()") == SECRET
     assert (audit.Kind.LEARNED, gate.OTHER_APPS_PATH) in {(each.kind, each.detail) for each in audit.read()}
+
+
+def test_no_symlink_can_be_planted_at_a_folder_that_a_rule_matches_by_wildcard(app_on):
+    _, app = app_on(policy_of(PYTHON, "cat", rules=(Rule("/client-*/job-*/pay/", apps=("cat",)),)))
+    for setup in ("os.mkdir('client-a')", "os.symlink('/', 'notes/job-1')"):
+        assert app.ask(setup) is None
+    for attempt in (
+        "os.symlink('notes', 'client-b')",
+        "os.symlink('../notes', 'client-a/job-1')",
+        "os.rename('notes/job-1', 'client-a/job-1')",
+        "os.link('notes/job-1', 'client-a/job-1', follow_symlinks=False)",
+        "os.rename('notes', 'client-b')",
+    ):
+        assert app.ask(attempt) == REFUSED, attempt
+    assert app.ask("open('client-a/job-1', 'w').write('plain')") == 5
+    assert app.ask("os.rename('notes/job-1', 'notes/latest')") is None
+    assert app.ask("os.rename('notes', 'client-b')") is None
