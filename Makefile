@@ -3,7 +3,7 @@ BIN := .venv/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,echo "The next step needs root, so it runs with sudo." && sudo)
 PYTEST := $(BIN)/python -B -m pytest -q -p no:cacheprovider --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
-.PHONY: run test cuts bench dist deb deb-check
+.PHONY: run test desktop-test cuts bench dist deb deb-check
 
 run:
 	@packaging/setup.sh system
@@ -16,6 +16,10 @@ test:
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	@$(AS_ROOT) $(PYTEST) $(ARGS)
+
+desktop-test:
+	@packaging/setup.sh system test desktop
+	@$(AS_ROOT) $(PYTEST) -m desktop tests/desktop $(ARGS)
 
 cuts:
 	@packaging/setup.sh system test

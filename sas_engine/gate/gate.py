@@ -198,6 +198,12 @@ class Gate:
         """Whether, under `policy`, some path is kept from some app."""
         return policy.hides_paths or policy.keeps_home_on_card or self._regime.has_homes
 
+    def builds_seen(self, app: str) -> list[str]:
+        """The SHA-256 of each program that has been admitted as this app."""
+        regime = self._regime
+        names = {digests: name for digests, (name, _) in regime.outgoing.items()} | regime.seen.copy()
+        return [digests.sha256 for digests, name in names.items() if name == app]
+
     def set_policy(self, policy: Policy) -> None:
         """Takes effect with the next request. Files that are open stay open."""
         old, now = self._regime, ticks_since_boot()

@@ -16,17 +16,17 @@ from jeepney.wrappers import unwrap_msg
 Services = Mapping[str, tuple[str, ...]]
 """By name: how the names of the interfaces start that may be called."""
 
-_PROPERTIES = "org.freedesktop.DBus.Properties"
+_STANDARD = "org.freedesktop.DBus.Properties", "org.freedesktop.DBus.Peer"
 _ANY = ("",)
 INPUT_METHODS: Services = {
     "org.freedesktop.portal.IBus": (
         *(f"org.freedesktop.IBus.{part}" for part in ("Portal", "InputContext", "Service")),
-        _PROPERTIES,
+        *_STANDARD,
     ),
     "org.freedesktop.portal.Fcitx": (
         "org.fcitx.Fcitx.InputMethod",
         "org.fcitx.Fcitx.InputContext",
-        _PROPERTIES,
+        *_STANDARD,
     ),
 }
 DESKTOP: Services = dict.fromkeys(
@@ -57,10 +57,9 @@ class Bridge:
         """By the serial number under which a call was passed on: the call, and whom it came through."""
         self._inner: dict[Any, tuple[str, tuple[str, ...]]] = {}
         self._by_owner: dict[str, Any] = {}
-        present = {
-            *call(session, message_bus.ListNames())[0],
-            *call(session, message_bus.ListActivatableNames())[0],
-        }
+        # An input method that doesn't run must not seem to: the app would hold back its keys for it.
+        startable = set(call(session, message_bus.ListActivatableNames())[0]) - INPUT_METHODS.keys()
+        present = startable | set(call(session, message_bus.ListNames())[0])
         for name in present & services.keys():
             # A connection each, since callers address a service by its owner.
             inner = connect(inner_address)

@@ -9,7 +9,7 @@ import importlib
 import os
 import signal
 import threading
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import NoReturn
 
@@ -74,6 +74,12 @@ class Launcher:
                     with self._fork([reaper.fd], **job) as worker:
                         worker.answer(_REJOIN_SECONDS)
 
+    def part_from(self, card: str, gate: Gate) -> None:
+        """Note which builds the running apps have, so that one that was updated since keeps its access."""
+        for family in self.families.running():
+            builds = tuple({*family.stand_ins, *gate.builds_seen(family.app)})
+            survivors.note(card, replace(family, stand_ins=builds))
+
     def _fork(self, fds: list[int], **job: object) -> Channel:
         """Have the helper fork a process for `job`, and return the way to it."""
         channel, far_end = Channel.pair()
@@ -104,10 +110,9 @@ class Launcher:
         # A user's own mount doesn't hold against them, and an app in their home needs the files beside it.
         trusted = uid == os.geteuid() and app is not None and app.path == path
         app = app or App("", path, None, None)
-        own = (
-            app.shortcut.wrapper_arguments,
-            *(shortcut.arguments for shortcut in (app.shortcut, *app.shortcuts)),
-        )
+        own = [way.wrapper_arguments for way in app.ways] + [
+            way.arguments for way in (*app.ways, *app.shortcuts)
+        ]
         return Approval(
             app.name,
             in_place=trusted or gate.policy.mode is Mode.LEARN,

@@ -14,6 +14,7 @@ from typing import NoReturn
 
 from sas_engine.errors import BadInput, Denied
 from sas_engine.policy.digests import MAX_PROGRAM_SIZE
+from sas_engine.policy.places import only_root_changes
 
 _INTERPRETED = b"#!", b"PK"
 """How a script and a .jar start."""
@@ -51,7 +52,7 @@ def pin(path: str) -> Program:
     """Call it with the rights of the user who will run the program."""
     real = Path(os.path.realpath(path, strict=True))
     # Judged before it is opened: what is out of the user's reach now stays so.
-    in_place = all(map(only_root_changes, [*reversed(real.parents), real]))
+    in_place = only_root_changes(str(real))
     # Without O_NONBLOCK, opening a FIFO would wait for a writer.
     fd = os.open(real, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
     status = os.fstat(fd)
@@ -67,16 +68,6 @@ def pin(path: str) -> Program:
         return Program(str(real), _sealed_copy(fd, real.name, status.st_size), in_place=False)
     finally:
         os.close(fd)
-
-
-def only_root_changes(path: Path) -> bool:
-    status = path.lstat()
-    # In a sticky folder such as /tmp, a user can plant a hard link to root's file, and libraries beside it.
-    if status.st_uid != 0 or status.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
-        return False
-    # What a user can mount, such as a USB stick, is mounted nosuid, and may claim any owner.
-    system = status.st_dev in (os.stat("/").st_dev, os.stat("/usr").st_dev)
-    return system or not os.statvfs(path).f_flag & os.ST_NOSUID
 
 
 def _sealed_copy(source: int, name: str, size: int) -> int:

@@ -17,7 +17,7 @@ from typing import Self
 from sas_engine.errors import Unavailable
 from sas_engine.host import namespaces
 from sas_engine.launch.display import Display
-from sas_engine.launch.pinning import only_root_changes
+from sas_engine.policy.places import only_root_changes
 
 BUBBLEWRAP = "/usr/bin/bwrap"
 SHARED_MEMORY = Path("/dev/shm")
@@ -57,7 +57,11 @@ class Sandbox:
         """Call it with the user's rights. `programs` are those that run where they lie."""
         code = [path for path in map(Path, _CODE) if path.is_dir() and not path.is_symlink()]
         inside = (path for top in _HAND_INSTALLED for path in (Path(top), *Path(top).glob("*")))
-        not_code = [path for path in inside if not path.is_symlink() and not only_root_changes(path)]
+        not_code = [
+            path
+            for path in inside
+            if path.exists() and not (path.is_symlink() or only_root_changes(str(path)))
+        ]
         code = [path for path in code if path not in not_code]
         for program in programs:
             top = program.parents[1] if program.parent.name == "bin" else program.parent

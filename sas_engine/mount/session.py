@@ -91,8 +91,10 @@ class Session:
             with self._changing:
                 if self._ended or not self._remount:
                     self._ended = True
-                    return
+                    break
                 self._remount = False
+        if self.gate:
+            self._launcher.part_from(self.card_id, self.gate)
 
     def end(self, *, force: bool, then: Callable[[], None] = lambda: None) -> None:
         """Unmount. `then` is called once that is certain, before `serve` returns."""

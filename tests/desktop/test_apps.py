@@ -53,16 +53,6 @@ def unzipped(content):
         return b""
 
 
-def save_as(desktop, keys, dialog, name):
-    desktop.repeat(lambda: desktop.press(*keys), lambda: desktop.windows(dialog), seconds=10)
-    desktop.focus(dialog)
-    time.sleep(1.5)
-    desktop.press("ctrl+a")
-    desktop.type(name)
-    desktop.screenshot("name typed")
-    desktop.press("Return")
-
-
 def office_document(kind, body):
     space = "urn:oasis:names:tc:opendocument:xmlns"
     names = " ".join(f'xmlns:{name}="{space}:{name}:1.0"' for name in ("office", "text", "table"))
@@ -107,7 +97,7 @@ def test_an_editor(desktop, desk, settings, typed, app, dialog, keys):
     desktop.focus("Untitled")
     time.sleep(1)
     desktop.type(typed)
-    save_as(desktop, [keys], dialog, "new.txt")
+    desktop.save_as(keys, dialog, "new.txt")
     wait_until(lambda: typed.encode() in (card.read("new.txt") or b""))
 
 
@@ -129,7 +119,8 @@ def test_libreoffice(desktop, desk, settings, typed, app, name, content):
         time.sleep(4)
         desktop.press("Escape")  # The tip of the day.
         time.sleep(1)
-        desktop.type(f" {typed}\n")
+        desktop.type(f" {typed}")
+        desktop.press("Return")
 
     desktop.launch("libreoffice", card.folder / name)
     desktop.focus(name)
@@ -141,7 +132,7 @@ def test_libreoffice(desktop, desk, settings, typed, app, name, content):
     desktop.launch("libreoffice", f"--{app}")
     desktop.focus("Untitled")
     write()
-    save_as(desktop, ["ctrl+s"], "^Save", "new")
+    desktop.save_as("ctrl+s", "^Save", "new")
     wait_until(lambda: has_text(f"new{name[-4:]}"))
 
 
@@ -149,11 +140,15 @@ def test_libreoffice(desktop, desk, settings, typed, app, name, content):
 def test_a_browser(desktop, desk, settings, typed, app):
     page = b"<title>Shown</title><textarea autofocus oninput='document.title = this.value'></textarea>"
     card = desk([app], settings, {"page.html": page})
-    desktop.launch(app, card.folder / "page.html")
+    # Unsealed, it would ask for a password for the session's new keyring.
+    options = ["--password-store=basic"] * (app == "chromium" and not settings)
+    desktop.launch(app, *options, card.folder / "page.html")
     desktop.focus("^Shown")
     desktop.repeat(lambda: desktop.type(typed), lambda: desktop.windows(typed))
     card.lock_and_open()
-    save_as(desktop, ["ctrl+s"], "^Save", "copy.html")
+    desktop.save_as("ctrl+s", "^Save", "copy.html")
+    time.sleep(2)
+    desktop.screenshot("saved")
     wait_until(lambda: b"textarea" in (card.read("copy.html") or b""))
 
 
@@ -179,7 +174,7 @@ def test_evince(desktop, desk, settings, typed):
     desktop.type(typed)
     desktop.press("Escape")
     card.lock_and_open()
-    save_as(desktop, ["ctrl+s"], "^Save", f"{typed}.pdf")
+    desktop.save_as("ctrl+s", "^Save", f"{typed}.pdf")
     wait_until(lambda: (card.read(f"{typed}.pdf") or b"").startswith(b"%PDF"))
 
 
@@ -190,7 +185,7 @@ def test_thunar_and_the_trash(desktop, desk, settings, typed, user):
     desktop.focus(card.folder.name)
     card.lock_and_open()
     desktop.press("F5")
-    save_as(desktop, ["ctrl+shift+n"], "^Create New Folder", typed)
+    desktop.save_as("ctrl+shift+n", "^Create New Folder", typed)
     time.sleep(2)
     desktop.focus(card.folder.name)
     desktop.type("old")
@@ -198,7 +193,7 @@ def test_thunar_and_the_trash(desktop, desk, settings, typed, user):
     desktop.press("Escape", "Delete")
     trashed = f".Trash-{user.uid}/files/old.txt"
     wait_until(lambda: card.read(trashed) == b"old")
-    desktop.press("alt+g", "r")
+    desktop.press("alt+g", "r", "Return")
     desktop.focus("^Trash")
     time.sleep(2)
     desktop.screenshot("trash")

@@ -186,39 +186,3 @@ def test_ctrl_c_reaches_an_app_in_a_pipeline(issue, screen):
     screen.expect("prompt> ")
     screen.type("echo status ${PIPESTATUS[0]}\n")
     screen.expect("status 130")
-
-
-@pytest.fixture
-def display():
-    ready, announce = os.pipe()
-    command = ["Xvfb", "-displayfd", str(announce), "-nolisten", "tcp", "-noreset"]
-    with subprocess.Popen(command, pass_fds=[announce], stderr=subprocess.DEVNULL) as server:
-        os.close(announce)
-        with open(ready) as number:
-            yield f":{number.readline().strip()}"
-        server.terminate()
-
-
-@pytest.mark.parametrize("sealed", [False, True])
-def test_a_graphical_editor_opens_and_saves_a_file(issue, user, display, sealed):
-    card = issue(policy_of("mousepad", "cat", sealed=sealed))
-    file = card.folder / "secret.txt"
-
-    def xdotool(*arguments):
-        done = subprocess.run(
-            ["xdotool", *arguments], env={"DISPLAY": display}, capture_output=True, text=True
-        )
-        return done.stdout.split()
-
-    command = user.bin / "sas", "run", "mousepad", file
-    editor = user.popen(*command, env={"DISPLAY": display}, stderr=subprocess.DEVNULL)
-    try:
-        window = wait_until(lambda: xdotool("search", "--onlyvisible", "--name", "secret.txt"))[0]
-        xdotool("windowfocus", "--sync", window, "type", "Draft: ")
-        xdotool("key", "ctrl+s")
-        wait_until(lambda: user.sas("run", "cat", file).stdout == f"Draft: {SECRET}")
-        xdotool("key", "ctrl+q")
-        assert editor.wait(30) == 0
-    finally:
-        editor.terminate()
-        editor.wait()

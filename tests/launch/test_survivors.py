@@ -2,7 +2,9 @@
 
 import contextlib
 import os
+import shutil
 import signal
+from pathlib import Path
 
 import pytest
 
@@ -10,6 +12,7 @@ from sas_engine.errors import DeviceFault
 from sas_engine.mount import remote
 from sas_engine.policy.policy import Home
 from tests.support.mounts import PYTHON, SECRET, policy_of, wait_until
+from tests.support.programs import make_binary
 
 SETTINGS = {"plain": {}, "sealed": {"sealed": True}, "at home": {"sealed": True, "home": Home.CARD}}
 
@@ -67,3 +70,13 @@ def test_an_app_that_the_policy_has_dropped_meanwhile_stays_out(issue, user, con
     remote.unmount(card.folder, force=True)
     card.mount(user=user.name, newer_policies=[policy_of("cat", revision=2)])
     assert app.ask(save(card)) == "PermissionError"
+
+
+def test_an_app_that_was_updated_under_it_stays_in(issue, user, converse, public_path):
+    program = Path(shutil.copy(os.path.realpath(PYTHON), public_path / "editor"))
+    card = issue(policy_of(program))
+    app = converse(card, program=program)
+    assert app.ask(save(card)) == len(SECRET)
+    remote.unmount(card.folder, force=True)
+    card.mount(user=user.name, newer_policies=[policy_of(make_binary(program), revision=2)])
+    assert app.ask(save(card)) == len(SECRET)

@@ -94,6 +94,16 @@ class Desktop:
         self.screenshot("in vain")
         raise AssertionError("acted in vain")
 
+    def save_as(self, keys, dialog, name):
+        """Type a name in the dialog that the keys bring up, and leave its folder as it is."""
+        self.repeat(lambda: self.press(keys), lambda: self.windows(dialog), seconds=10)
+        self.focus(dialog)
+        time.sleep(1.5)
+        self.press("ctrl+a")
+        self.type(name)
+        self.screenshot("name typed")
+        self.press("Return")
+
     def screenshot(self, name):
         """SAS_SCREENSHOTS names a folder for a picture of each step."""
         if folder := os.environ.get("SAS_SCREENSHOTS"):

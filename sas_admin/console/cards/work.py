@@ -96,12 +96,15 @@ class CardWork(QObject):
             self._run(tr("Ejecting…"), work, done, if_busy=(tr("Eject anyway…"), force_it))
 
     def start_app(self, title: str, command: Sequence[str]) -> None:
+        def done(start: mounts.Start) -> None:
+            if start is mounts.Start.RUNNING:
+                self.banner.done(tr("Started {name}", name=title))
+            else:
+                self.banner.say(Tone.WARNING, tr("{name} ended as soon as it started", name=title))
+
         if mount := self.item.mount:
-            self._run(
-                tr("Starting {name}…", name=title),
-                lambda job: mounts.start_app(command, mount.folder),
-                lambda pid: self.banner.done(tr("Started {name}", name=title)),
-            )
+            starting = tr("Starting {name}…", name=title)
+            self._run(starting, lambda job: mounts.start_and_watch(command, mount.folder), done)
 
     def choose_program(self) -> None:
         forms.pick_file(
