@@ -16,7 +16,7 @@ from sas_engine.launch import quirks
 from sas_engine.launch.plan import Plan
 
 _PLACES = ("Desktop", "Documents", "Downloads")
-_USER_DIRS = ("DESKTOP", "DOCUMENTS", "DOWNLOAD", "MUSIC", "PICTURES", "VIDEOS")
+_USER_DIRS = ("DOCUMENTS", "DOWNLOAD", "MUSIC", "PICTURES", "VIDEOS")
 _SETTINGS = (".cache", ".config", ".local", ".java", ".mozilla", ".pki", ".thunderbird")
 _POINTERS = {"user-dirs.dirs", "gtk-3.0", "QtProject.conf"}
 _MAX_SETTINGS = 256
@@ -147,7 +147,9 @@ def _mirror(source: Path, target: Path, *, but: Collection[str]) -> None:
 def _lead_to_card(plan: Plan, config: Path, data: Path, *other_places: Path) -> None:
     folder = plan.folder
     quoted = "".join(f"\\{char}" if char in '"\\$`' else char for char in str(folder))
-    _write(config / "user-dirs.dirs", "".join(f'XDG_{name}_DIR="{quoted}"\n' for name in _USER_DIRS))
+    # Chromium turns down a folder for downloads that is spelt as the desktop is.
+    folders = dict.fromkeys(_USER_DIRS, quoted) | {"DESKTOP": f"{quoted}/."}
+    _write(config / "user-dirs.dirs", "".join(f'XDG_{name}_DIR="{path}"\n' for name, path in folders.items()))
     places = [place.as_uri() for place in (folder, *other_places)]
     # Apps add to these two, so they are written only until they name the card.
     _write(config / "gtk-3.0/bookmarks", "\n".join([*places, ""]), unless=places[0])

@@ -146,7 +146,7 @@ def test_a_browser(desktop, desk, settings, typed, app):
     desktop.focus("^Shown")
     desktop.repeat(lambda: desktop.type(typed), lambda: desktop.windows(typed))
     card.lock_and_open()
-    desktop.save_as("ctrl+s", "^Save", "copy.html")
+    desktop.save_as("ctrl+s", "^Save", "copy.html", confirm="alt+s")
     time.sleep(2)
     desktop.screenshot("saved")
     wait_until(lambda: b"textarea" in (card.read("copy.html") or b""))
@@ -179,7 +179,7 @@ def test_evince(desktop, desk, settings, typed):
 
 
 def test_thunar_and_the_trash(desktop, desk, settings, typed, user):
-    card = desk(["thunar"], settings, {"old.txt": b"old"})
+    card = desk(["thunar"], settings, {"old.txt": b"old", "kept.txt": b"kept"})
     desktop.start("thunar", "--daemon")
     desktop.launch("thunar")
     desktop.focus(card.folder.name)
@@ -201,4 +201,4 @@ def test_thunar_and_the_trash(desktop, desk, settings, typed, user):
     time.sleep(2)
     desktop.screenshot("confirm")
     desktop.press("alt+d")
-    wait_until(lambda: card.read(trashed) is None and card.read(f".Trash-{user.uid}") is None)
+    wait_until(lambda: card.read(trashed) is None and card.read("kept.txt") == b"kept")

@@ -110,7 +110,7 @@ def test_a_module_that_the_display_names_loads_in_no_sealed_app(desktop, desk, u
 
 
 def test_a_sealed_editor_runs_on_wayland(desktop, desk):
-    desktop.start("weston", "--backend=x11-backend.so", "--socket=wayland-1", "--fullscreen", "--use-pixman")
+    desktop.start("weston", "--backend=x11-backend.so", "--socket=wayland-1", "--use-pixman")
     wait_until((desktop.runtime / "wayland-1").exists)
     card = desk(["gedit"], ["strict=true"], {"notes.txt": b""})
     desktop.launch("gedit", card.folder / "notes.txt", WAYLAND_DISPLAY="wayland-1", DISPLAY="")

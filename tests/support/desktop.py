@@ -17,7 +17,7 @@ from sas_engine.policy import store
 from tests.support import mounts
 from tests.support.cards import Files
 
-PATIENCE = int(os.environ.get("PAT", 60))
+PATIENCE = 40
 
 
 def wait_until(condition, seconds=PATIENCE):
@@ -94,7 +94,7 @@ class Desktop:
         self.screenshot("in vain")
         raise AssertionError("acted in vain")
 
-    def save_as(self, keys, dialog, name):
+    def save_as(self, keys, dialog, name, confirm="Return"):
         """Type a name in the dialog that the keys bring up, and leave its folder as it is."""
         self.repeat(lambda: self.press(keys), lambda: self.windows(dialog), seconds=10)
         self.focus(dialog)
@@ -102,7 +102,7 @@ class Desktop:
         self.press("ctrl+a")
         self.type(name)
         self.screenshot("name typed")
-        self.press("Return")
+        self.press(confirm)
 
     def screenshot(self, name):
         """SAS_SCREENSHOTS names a folder for a picture of each step."""
