@@ -6,6 +6,7 @@ from pathlib import Path
 from statistics import median
 
 from tests.benchmarks.chart import bar_chart
+from tests.benchmarks.scale import LAUNCHES
 
 ROOT = Path(__file__).parents[2]
 PEERS = ("gocryptfs", "CryFS", "securefs")
@@ -129,7 +130,7 @@ TARGETS = [
     Target("Mount process at its peak, worst case", "Mount process", None, most=100),
     Target("Slow card, aged and 90% full: streaming write against fresh", "Aged write", "aged", "fresh", 0.5),
     Target("Longest wait of one app beside a nuisance, worst case", "Longest wait", None, most=250),
-    Target("What `sas run` adds to a start", "Launch", most=150),
+    *(Target(f"What `sas run` adds to the start of {name}", "Launch", name, most=150) for name in LAUNCHES),
     Target("Kiosk: from the click's request to a usable card", "Kiosk click", most=1),
     Target("Kiosk: the idle service with its helper", "Idle service", most=60),
     Target("Console: from start to window, with 100,000 cards", "Console start", most=1.5),

@@ -10,18 +10,27 @@ import statistics
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from sas_engine.api.cards import open_card
 from sas_engine.fs.schema import ROOT
+from sas_engine.mount import remote
 from tests.benchmarks.rig import GIB, MIB, drop_caches, fresh_disk, one_core, run, scratch, timed
 from tests.benchmarks.systems import PYTHON, SAS, Sas
 from tests.benchmarks.throughput import PROGRAMS, SLOW_CARD, fio
+from tests.support.mounts import policy_of
 
 CASES = {
     "10,000 files": (10_000, 100, 8 * 10**9),
     "100,000 files": (100_000, 100, 8 * 10**9),
     "100,000 in one folder": (100_000, 100_000, 8 * 10**9),
     "10,000 files, 1 TB": (10_000, 100, 10**12),
+}
+LAUNCHES = {
+    "a command": ({}, ["true"]),
+    "a desktop app": ({}, ["gio", "version"]),
+    "a sealed desktop app": ({"sealed": True}, ["gio", "version"]),
+    "a strict app with a bus": ({"strict": True}, ["true"]),
 }
 
 
@@ -54,10 +63,24 @@ def aged_card():
 
 
 def launch():
-    with fresh_disk(GIB) as disk, Sas().on(disk) as system:
-        launched = statistics.median(timed(lambda: system.run("true")) for _ in range(15))
-        direct = statistics.median(timed(lambda: run("true")) for _ in range(15))
-        yield "Launch", "SAS", (launched - direct) * 1000
+    """As an unprivileged user with a session bus. `gio` gets all that a desktop app does."""
+    as_user = "setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups"
+    with scratch() as folder, fresh_disk(GIB) as disk, Sas(options=("--for", "nobody")).on(disk) as system:
+        shutil.chown(folder, "nobody")
+        session = {"PATH": "/usr/bin", "DBUS_SESSION_BUS_ADDRESS": f"unix:path={folder}/bus"}
+        daemon = [*as_user, "dbus-daemon", "--session", f"--address={session['DBUS_SESSION_BUS_ADDRESS']}"]
+
+        def seconds(*command):
+            once = partial(run, *as_user, *command, env=session, cwd="/", stdin=subprocess.DEVNULL)
+            return statistics.median(timed(once) for _ in range(15))
+
+        with subprocess.Popen(daemon, stderr=subprocess.DEVNULL) as bus:
+            try:
+                for name, (settings, command) in LAUNCHES.items():
+                    remote.apply_policy(system.folder, policy_of("true", "gio", **settings))
+                    yield "Launch", name, (seconds(SAS, "run", *command) - seconds(*command)) * 1000
+            finally:
+                bus.terminate()
 
 
 def fairness():
