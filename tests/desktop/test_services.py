@@ -114,6 +114,5 @@ def test_a_sealed_editor_runs_on_wayland(desktop, desk):
     wait_until((desktop.runtime / "wayland-1").exists)
     card = desk(["gedit"], ["strict=true"], {"notes.txt": b""})
     desktop.launch("gedit", card.folder / "notes.txt", WAYLAND_DISPLAY="wayland-1", DISPLAY="")
-    desktop.focus("Weston")
     desktop.repeat(lambda: (desktop.type("text"), desktop.press("ctrl+s")), lambda: card.read("notes.txt"))
     desktop.screenshot("wayland")

@@ -102,7 +102,8 @@ class Desktop:
         self.press("ctrl+a")
         self.type(name)
         self.screenshot("name typed")
-        self.press(confirm)
+        # The dialog enables its button a moment after the typing.
+        self.repeat(lambda: self.press(confirm), lambda: not self.windows(dialog), seconds=2)
 
     def screenshot(self, name):
         """SAS_SCREENSHOTS names a folder for a picture of each step."""

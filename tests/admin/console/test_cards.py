@@ -35,7 +35,7 @@ def test_a_newcomer_gets_from_first_start_to_a_whitelisted_card(console, menu_en
     with pytest.raises(PermissionError):
         os.listdir(mount.folder)
     ui.menu("Start app", "Notes && more")
-    ui.see("Started Notes & more")
+    ui.see("Notes & more ended as soon as it started")
     ui.wait(lambda: not mounts.mount_status(mount.folder).running)
     ui.click("Eject")
     ui.see("“Practice” is safe to remove")
