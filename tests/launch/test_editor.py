@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.desktop import wait_until
+from tests.support.mounts import policy_of
 from tests.support.programs import compile_c
 
 
@@ -32,3 +33,19 @@ def test_a_sealed_editor_loads_no_module_of_the_users(desktop, desk, user, seale
     editor = desktop.launch("mousepad", f"--gtk-module={module}")
     wait_until(lambda: editor.poll() or desktop.windows("Untitled"))
     assert editor.poll() == (None if sealed else 77)
+
+
+@pytest.mark.parametrize("settings", [{}, {"strict": True}], ids=["plain", "strict"])
+def test_on_a_users_own_mount_it_is_saved_by_its_full_path(desktop, issue_own, user, settings):
+    card = issue_own(policy_of("mousepad", **settings))
+    # The mount was made outside the session, so its record isn't in the session's runtime folder.
+    desktop.launch("mousepad", XDG_RUNTIME_DIR="")
+    desktop.focus("Untitled")
+    desktop.repeat(lambda: desktop.type("text"), lambda: desktop.windows(r"^\*Untitled"))
+    card.reopen()
+    # Its working directory died with the first mount, so the dialog no longer opens there.
+    desktop.save_as("ctrl+s", "^Save As", f"{card.folder}/new.txt")
+    wait_until(lambda: desktop.windows("^[^*]*new.txt"))
+    user.sas("unmount", "--force", card.folder)
+    user.sas("export", card.path, user.home / "out")
+    assert (user.home / "out/new.txt").read_text().startswith("text")
