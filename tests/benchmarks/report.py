@@ -142,7 +142,8 @@ def number(value):
 
 
 def spread(values, unit=""):
-    return f"{number(median(values))}{unit} ({number(min(values))}–{number(max(values))})"
+    ends = f" ({number(min(values))}–{number(max(values))})" if len(values) > 1 else ""
+    return f"{number(median(values))}{unit}{ends}"
 
 
 def table(headings, rows):
