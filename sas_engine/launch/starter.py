@@ -131,6 +131,9 @@ class _Starter:
         request = self.plan.request
         try:
             os.chdir(request.directory)
+            if self.plan.desktop_app:
+                # After a lock the kernel knows no path for it, and GTK's dialogs go by this instead.
+                self.environment["PWD"] = request.directory
         except OSError as error:
             if (
                 not (self.plan.order.sealed and isinstance(error, FileNotFoundError))
